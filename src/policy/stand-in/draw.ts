@@ -1,0 +1,28 @@
+import { createHash } from "node:crypto";
+
+/** Made-up bytes and text that depend on a seed alone. Changing anything here changes every user's stand-ins. */
+export class Draw {
+  readonly seed: string;
+
+  constructor(seed: string) {
+    this.seed = seed;
+  }
+
+  /** An independent source for one part of a value. The same source always gives the same bytes. */
+  part(label: string | number): Draw {
+    return new Draw(`${this.seed}\0${label}`);
+  }
+
+  bytes(length: number): Buffer {
+    if (length === 0) return Buffer.alloc(0);
+    return createHash("shake256", { outputLength: length }).update(`unseen stand-in\0${this.seed}`).digest();
+  }
+
+  text(alphabet: string, length: number): string {
+    const picks = this.bytes(length);
+    picks.forEach((pick, at) => {
+      picks[at] = alphabet.charCodeAt(pick % alphabet.length);
+    });
+    return picks.toString("latin1");
+  }
+}

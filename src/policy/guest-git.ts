@@ -39,7 +39,7 @@ export function guestGitFiles(git: GuestGit, folder: string): { config: string; 
     if (masked.length > 0) {
       own.push({ key: "core.attributesFile", value: add(`attributes-${index}`, attributes(masked)) }, ...MASK_FILTER);
     }
-    // A stand-in has the size and time that the index records, but not the inode.
+    // A mask has the size and time that the index records, but not the inode.
     if (tracksMasked) own.push({ key: "core.checkStat", value: "minimal" });
     const key = `includeIf.gitdir:${literalGitPattern(gitFolder.slice(1))}.path`;
     settings.push({ key, value: add(`config-${index}`, formatGitConfig(own)) });

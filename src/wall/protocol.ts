@@ -24,7 +24,8 @@ export type Request =
   | PrepareRequest
   | StartRequest
   | { readonly kind: "signal"; readonly child: number; readonly signal: NodeJS.Signals; readonly target: SignalTarget }
-  | { readonly kind: "write"; readonly path: string; readonly inMemory: boolean }
+  | { readonly kind: "write"; readonly path: string; readonly inMemory: boolean; readonly mode: number }
+  | { readonly kind: "links"; readonly folder: string; readonly target: string; readonly names: readonly string[] }
   | { readonly kind: "purge"; readonly paths: readonly string[] }
   | { readonly kind: "pause" | "resume" | "terminate" }
   | { readonly kind: "listen"; readonly address: LoopbackAddress; readonly port: number }

@@ -4,9 +4,11 @@ import { errorCode, UnseenError } from "../errors.ts";
 import { guestGitFiles } from "../policy/guest-git.ts";
 import { DEFAULT_PATH } from "../runner/executable.ts";
 import type { Enclosure } from "./backends/backend.ts";
+import { writeCover } from "./backends/covers.ts";
 import type { PrepareRequest } from "./protocol.ts";
 import { Remote } from "./remote.ts";
-import type { Backend, Wall, WallSpec } from "./types.ts";
+import type { Backend, CredentialFile, Wall, WallSpec } from "./types.ts";
+import { trace } from "./view/host-files.ts";
 import { installation } from "./view/system.ts";
 import { watchForRunnables, watchMounts } from "./watch.ts";
 
@@ -57,6 +59,7 @@ export async function runWall({ backend, enclosure, spec, cleanup }: Started): P
   return {
     backend,
     warnings,
+    credentialFiles: credentialFiles(enclosure),
     sharesLoopback: !isolated,
     secretsFolder: places.secrets,
     ended: stopped,
@@ -78,8 +81,23 @@ export async function runWall({ backend, enclosure, spec, cleanup }: Started): P
     async writeFile(kind, name, body) {
       if (kind === "secret" && spec.secretFiles === false) throw new Error("this wall was opened without secret files");
       const path = join(kind === "secret" ? places.secrets : places.runtime, fileName(name));
-      await remote.ask({ kind: "write", path, inMemory: kind === "secret" }, { body });
+      const mode = kind === "program" ? 0o500 : 0o400;
+      await remote.ask({ kind: "write", path, inMemory: kind === "secret", mode }, { body });
       return path;
+    },
+    async writeLinks(name, target, names) {
+      const folder = join(places.runtime, fileName(name));
+      await remote.ask({ kind: "links", folder, target, names: [...new Set(names)].map(fileName) });
+      return folder;
+    },
+    async fillDotenv(path, text) {
+      const real = trace(path)?.real;
+      const hidden = view?.hidden.find((each) => each.path === real && each.fillable);
+      const cover = hidden && enclosure.covers?.get(hidden.path);
+      const content = Buffer.from(text);
+      // Git would take a longer file for a change.
+      if (cover && hidden.tracked.every(({ size }) => content.length <= size))
+        writeCover(cover, { ...hidden, content });
     },
     async purge(names) {
       await remote.ask({ kind: "purge", paths: names.map((name) => join(places.secrets, fileName(name))) });
@@ -141,6 +159,13 @@ function guestEnvironment({ places, view, ownPath }: Enclosure, searchPath: stri
   if (view?.lastingHome) environment.set("GIT_CONFIG_SYSTEM", join(places.runtime, SYSTEM_GIT_CONFIG));
   if (places.home && view?.agent?.variable) environment.set(view.agent.variable, join(places.home, view.agent.folder));
   return environment;
+}
+
+/** A back end without mounts can refuse a file, but cannot show a copy in its place. */
+function credentialFiles({ view, covers }: Enclosure): CredentialFile[] {
+  return (view?.hidden ?? []).flatMap(({ path, credential, content }): CredentialFile[] =>
+    credential ? [{ path, kind: credential, shown: covers && content ? "copy" : "blank" }] : [],
+  );
 }
 
 function fileName(name: string): string {

@@ -13,6 +13,10 @@ export interface WallSpec {
   readonly files: FilePolicy;
   /** Absolute paths that stay out of sight whatever `files` says: the vault, a password file, referenced files. */
   readonly concealed: readonly string[];
+  /** Values of the project's variables that may be paths, made absolute. Only a file that holds a credential counts. */
+  readonly pointedTo?: readonly string[];
+  /** Hidden dotenv files that `fillDotenv` will be called for, by absolute path. */
+  readonly dotenvFiles?: readonly string[];
   readonly forward: readonly number[];
   readonly publish: readonly number[];
   /** The command's name, from the user and never from an agent. It selects a profile, and is made visible. */
@@ -29,6 +33,15 @@ export interface WallSpec {
   readonly warn?: (message: string) => void;
 }
 
+/** A file that holds a credential, and that a guest therefore does not see as it is. */
+export interface CredentialFile {
+  readonly path: string;
+  /** A few words, such as "npm settings". */
+  readonly kind: string;
+  /** A copy has a stand-in in the place of each credential. */
+  readonly shown: "copy" | "blank";
+}
+
 /** A running wall. Disposing it ends everything inside and removes everything that it made. */
 export interface Wall extends Starter, AsyncDisposable {
   readonly backend: Backend;
@@ -38,6 +51,7 @@ export interface Wall extends Starter, AsyncDisposable {
   readonly environment: ReadonlyMap<string, string>;
   /** Things that the user should know before the command starts. */
   readonly warnings: readonly string[];
+  readonly credentialFiles: readonly CredentialFile[];
   /** The guest's path of the folder for secret files. */
   readonly secretsFolder: string;
   /** Resolves when nothing can run inside any more, whatever the cause. */
@@ -46,8 +60,18 @@ export interface Wall extends Starter, AsyncDisposable {
   listenTcp(): Promise<{ fd: number; port: number }>;
   /** The same for a Unix socket of mode 0600. `path` is the guest's. */
   listenUnix(name: string): Promise<{ fd: number; path: string }>;
-  /** Writes a 0400 file and returns the guest's path. A secret goes to memory only, or the call fails. */
-  writeFile(kind: "secret" | "public", name: string, content: Uint8Array): Promise<string>;
+  /**
+   * Writes a 0400 file and returns the guest's path. A secret goes to memory only, or the call fails. A program is a
+   * public file of mode 0500.
+   */
+  writeFile(kind: "secret" | "public" | "program", name: string, content: Uint8Array): Promise<string>;
+  /** Makes a folder beside the public files, with a link to `target` under each name. Returns the guest's path of it. */
+  writeLinks(folder: string, target: string, names: readonly string[]): Promise<string>;
+  /**
+   * Makes one of `dotenvFiles` read as `text`, which goes to the host's disk and so must hold no secret. It does nothing
+   * for a file that does not read as blank, for a tracked one that is shorter than `text`, or without mounts.
+   */
+  fillDotenv(path: string, text: string): Promise<void>;
   /** Overwrites and removes these secret files, and fails unless it finds them gone. */
   purge(names: readonly string[]): Promise<void>;
   /** Stops every process inside, or lets them go on. A guest can arrange to be woken, so this is no guard. */

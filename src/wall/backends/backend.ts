@@ -30,6 +30,8 @@ export interface Enclosure {
   readonly sockets: Sockets;
   readonly places: Places;
   readonly view?: View;
+  /** The host files that are mounted over hidden ones, for a back end that has mounts. */
+  readonly covers?: MountPlan["covers"];
   /** Whether the guest has a network and mounts of its own. */
   readonly isolated: boolean;
   /** Whether the guest's PATH is the one that the supervisor finds, in place of the user's. */

@@ -42,6 +42,7 @@ export async function startBubblewrap({ spec, view: planView, cleanup }: Backend
   return {
     ...started,
     view,
+    covers: plan.covers,
     places: namespacePlaces(view),
     isolated: true,
     async kill() {

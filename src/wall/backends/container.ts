@@ -69,7 +69,8 @@ export async function startContainer({ spec, view: planView, cleanup }: BackendR
   const sockets = await admit(listener, supervisor);
   rmSync(join(door, "socket"));
   const places = namespacePlaces(view);
-  if (sockets) return { supervisor, sockets, view, places, isolated: true, ownPath: true, kill, diagnose };
+  const { covers } = plan;
+  if (sockets) return { supervisor, sockets, view, covers, places, isolated: true, ownPath: true, kill, diagnose };
   await kill();
   throw await diagnose(await supervisor.stderr);
 }

@@ -1,36 +1,48 @@
-/** The blank files and folders that are mounted over hidden ones. */
+/** The files and folders that are mounted over hidden ones: blank, or with the text that a guest may have. */
 import * as fs from "node:fs";
 import { dirname, join, relative } from "node:path";
-import type { Hidden, StandIn } from "../view/view.ts";
+import type { Hidden, TrackedFile } from "../view/view.ts";
 
-/** Up to this size a stand-in is blank lines, which any dotenv reader accepts. Past it, it is a hole. */
-const MAX_BLANK_BYTES = 64 * 1024;
+/** Up to this much padding is blank lines, which any reader of settings accepts. Past it, a blank file is a hole. */
+const MAX_PADDING_BYTES = 64 * 1024;
 const MAX_LINK_BYTES = 1023;
 const { S_IFMT, S_IFREG, S_IFLNK } = fs.constants;
 
 /** Makes a cover in `folder` for each hidden path, and maps the path to it. */
 export function makeCovers(hidden: readonly Hidden[], folder: string): Map<string, string> {
   const covers = new Map<string, string>();
-  for (const [index, { path, isFolder, standIns, content }] of hidden.entries()) {
-    const isBlank = standIns.length === 0 && content === undefined;
-    const cover = join(folder, isBlank ? `blank-${isFolder ? "folder" : "file"}` : `cover-${index}`);
+  for (const [index, each] of hidden.entries()) {
+    const { path, isFolder, tracked, content, fillable } = each;
+    const isShared = tracked.length === 0 && content === undefined && !fillable;
+    const cover = join(folder, isShared ? `blank-${isFolder ? "folder" : "file"}` : `cover-${index}`);
     covers.set(path, cover);
-    if (isBlank && fs.existsSync(cover)) continue;
-    if (isFolder) fs.mkdirSync(cover);
-    else fs.writeFileSync(cover, content ?? "");
-    const files = standIns.filter(({ mode }) => isFolder || (mode & S_IFMT) === S_IFREG);
-    for (const file of files) makeStandIn(join(cover, relative(path, file.path)), file);
+    if (isShared && fs.existsSync(cover)) continue;
+    if (!isFolder) writeCover(cover, each);
+    else {
+      fs.mkdirSync(cover);
+      for (const file of tracked) imitate(join(cover, relative(path, file.path)), file);
+    }
   }
   return covers;
 }
 
-function makeStandIn(path: string, { mode, size, modifiedSeconds }: StandIn): void {
+/** Writes a file's cover in place, so that a mount of it shows the new text. */
+export function writeCover(cover: string, { tracked, content }: Hidden): void {
+  // Only its owner may read a key or a password file, or ssh and psql refuse it.
+  fs.writeFileSync(cover, content ?? "", { mode: 0o600 });
+  for (const file of tracked) if ((file.mode & S_IFMT) === S_IFREG) imitate(cover, file, content);
+}
+
+/** Makes a file that git takes for the tracked one, unless `content` is too long for that. */
+function imitate(path: string, { mode, size, modifiedSeconds }: TrackedFile, content?: Buffer): void {
   try {
     fs.mkdirSync(dirname(path), { recursive: true });
     if ((mode & S_IFMT) === S_IFREG) {
-      fs.writeFileSync(path, "\n".repeat(size > MAX_BLANK_BYTES ? 0 : size));
-      fs.truncateSync(path, size);
-      fs.chmodSync(path, mode & 0o755);
+      const missing = size - (content?.length ?? 0);
+      const padding = Buffer.alloc(missing > 0 && missing <= MAX_PADDING_BYTES ? missing : 0, "\n");
+      fs.writeFileSync(path, content ? Buffer.concat([content, padding]) : padding);
+      if (!content) fs.truncateSync(path, size);
+      fs.chmodSync(path, (mode & 0o100) | 0o600);
     } else if ((mode & S_IFMT) === S_IFLNK) {
       // It leads to a name that nothing can have.
       fs.symlinkSync("/dev/null/".padEnd(Math.min(size, MAX_LINK_BYTES), "x"), path);

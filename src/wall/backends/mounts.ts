@@ -14,13 +14,14 @@ export interface MountPlan {
   readonly links: readonly Link[];
   /** By writable mount, the folders that must keep their names, deepest first: a mount below would move with them. */
   readonly pins: ReadonlyMap<string, readonly string[]>;
+  /** For each hidden path, the host path that takes its place. */
+  readonly covers: ReadonlyMap<string, string>;
 }
 
 /** Not at the user's own HOME: the mounts below that would land on whatever links an earlier guest had left there. */
 export const LASTING_HOME = "/run/home";
 const PRIVATE_FOLDERS = ["/tmp", "/var/tmp", "/run"];
 
-/** `covers` has, for each hidden path, the host path that takes its place. */
 export function planMounts(view: View, covers: ReadonlyMap<string, string>): MountPlan {
   const wanted = new Map<string, Mount>();
   const bind = (kind: "read" | "write", path: string, source = path) => wanted.set(path, { kind, path, source });
@@ -55,6 +56,7 @@ export function planMounts(view: View, covers: ReadonlyMap<string, string>): Mou
   const isFree = (path: string) => !mounts.has(path) && (above(path)?.kind ?? "memory") === "memory";
   const deepestFirst = (folders: Set<string>) => [...folders].sort((first, second) => second.length - first.length);
   return {
+    covers,
     mounts: [...mounts.values()],
     links: [...links.values()].filter(({ path }) => isFree(path)),
     pins: new Map([...pins].filter(([, set]) => set.size > 0).map(([path, set]) => [path, deepestFirst(set)])),

@@ -1,6 +1,6 @@
 /** Does what the host asks, and reports. */
 import { chmodSync, lstatSync, mkdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
-import { dirname } from "node:path";
+import { dirname, join } from "node:path";
 import type { UnseenError } from "../../errors.ts";
 import { close, listenUnix } from "../../runner/descriptors.ts";
 import { localStarter } from "../../runner/local.ts";
@@ -44,7 +44,12 @@ async function perform(message: Required<Message<Numbered>>, guests: Guests): Pr
     case "write":
       if (request.inMemory) readySecretsFolder(dirname(request.path));
       rmSync(request.path, { force: true, recursive: true });
-      writeFileSync(request.path, message.body, { flag: "wx", mode: 0o400 });
+      writeFileSync(request.path, message.body, { flag: "wx", mode: request.mode });
+      return {};
+    case "links":
+      rmSync(request.folder, { force: true, recursive: true });
+      mkdirSync(request.folder, { mode: 0o700 });
+      for (const name of request.names) symlinkSync(request.target, join(request.folder, name));
       return {};
     case "purge":
       purge(request.paths);

@@ -7,7 +7,7 @@ import { indexEntries } from "../../policy/git-index.ts";
 import type { GuestRepository } from "../../policy/guest-git.ts";
 import { readRegular } from "./host-files.ts";
 import type { Repository } from "./repositories.ts";
-import type { Guard, Hidden, StandIn } from "./view.ts";
+import type { Guard, Hidden, TrackedFile } from "./view.ts";
 
 const MAX_INDEX_BYTES = 512 * 1024 * 1024;
 
@@ -17,7 +17,7 @@ export interface Masks {
 }
 
 export function planMasks(paths: readonly string[], guards: readonly Guard[], all: readonly Repository[]): Masks {
-  const standIns: StandIn[] = [];
+  const everyTracked: TrackedFile[] = [];
   const fixed = guards.map(({ path }) => path);
   const repositories = all.flatMap((repository) => {
     const below = (list: readonly string[]) =>
@@ -27,7 +27,7 @@ export function planMasks(paths: readonly string[], guards: readonly Guard[], al
         .filter((path) => !`/${path}/`.includes("/.git/"));
     const guest = { gitFolder: repository.gitFolder, masked: below(paths), fixed: below(fixed) };
     const tracked = trackedFiles(repository, guest.masked);
-    for (const file of tracked) standIns.push(file);
+    for (const file of tracked) everyTracked.push(file);
     return guest.masked.length + guest.fixed.length > 0 ? [{ ...guest, tracksMasked: tracked.length > 0 }] : [];
   });
   const hidden = paths.flatMap((path): Hidden[] => {
@@ -35,13 +35,13 @@ export function planMasks(paths: readonly string[], guards: readonly Guard[], al
     const stats = lstatSync(path, { throwIfNoEntry: false });
     if (!stats) return [];
     const isFolder = stats.isDirectory();
-    const own = standIns.filter((file) => (file.path === path ? !isFolder : isFolder && isWithin(file.path, path)));
-    return [{ path, isFolder, standIns: own, watched: !stats.isSocket() }];
+    const own = everyTracked.filter((file) => (file.path === path ? !isFolder : isFolder && isWithin(file.path, path)));
+    return [{ path, isFolder, tracked: own, watched: !stats.isSocket() }];
   });
   return { hidden, repositories };
 }
 
-function trackedFiles({ workTree, gitFolder, commonFolder }: Repository, paths: readonly string[]): StandIn[] {
+function trackedFiles({ workTree, gitFolder, commonFolder }: Repository, paths: readonly string[]): TrackedFile[] {
   const index = paths.length > 0 ? readRegular(join(gitFolder, "index"), MAX_INDEX_BYTES) : undefined;
   if (!index) return [];
   const config = readRegular(join(commonFolder, "config"))?.toString() ?? "";
@@ -52,6 +52,7 @@ function trackedFiles({ workTree, gitFolder, commonFolder }: Repository, paths: 
 /** A mask for a git config file that holds a login, such as a token in a remote's URL. */
 export function maskGitCredentials(path: string): Hidden[] {
   const text = readRegular(path)?.toString();
-  const content = text === undefined ? undefined : withoutGitCredentials(text);
-  return content === text ? [] : [{ path, isFolder: false, standIns: [], content, watched: true }];
+  const cleaned = text === undefined ? undefined : withoutGitCredentials(text);
+  if (cleaned === undefined || cleaned === text) return [];
+  return [{ path, isFolder: false, tracked: [], content: Buffer.from(cleaned), watched: true }];
 }

@@ -38,6 +38,8 @@ export function planView(spec: WallSpec): View {
   const cleaned = [...new Set(gitConfigs)]
     .filter((path) => isWithinAny(path, seen.visible) && !isWithinAny(path, seen.hidden))
     .flatMap(maskGitCredentials);
+  const filled = (spec.dotenvFiles ?? []).map((path) => trace(path)?.real);
+  const isFillable = ({ path, isFolder, content }: Hidden) => filled.includes(path) && !isFolder && !content;
   const ignored = globalIgnores(settings, gitContext);
   return {
     home,
@@ -48,7 +50,7 @@ export function planView(spec: WallSpec): View {
     writable,
     links: [...grants.links, ...seen.links],
     guards,
-    hidden: [...masks.hidden, ...cleaned],
+    hidden: [...masks.hidden.map((each) => ({ ...each, fillable: isFillable(each) })), ...cleaned],
     scope: seen.scope,
     found: seen.found,
     agent: agentFolder(spec, home, seen.visible),
@@ -72,9 +74,9 @@ function checkCount(count: number): void {
 
 function caveats({ found, own }: Survey, hidden: readonly Hidden[], { root, writable }: Grants): string[] {
   const warnings: string[] = [];
-  const [tracked, ...more] = hidden.filter(({ standIns }) => standIns.length > 0);
-  if (tracked) {
-    const names = `${relative(root, tracked.path)}${more.length > 0 ? ` (and ${more.length} more)` : ""}`;
+  const [first, ...more] = hidden.filter(({ tracked }) => tracked.length > 0);
+  if (first) {
+    const names = `${relative(root, first.path)}${more.length > 0 ? ` (and ${more.length} more)` : ""}`;
     warnings.push(`${names} is hidden, but git tracks it, so the command can read what was committed or staged`);
   }
   if (found.stoppedAt) {

@@ -10,8 +10,8 @@ export interface Guard {
   readonly content?: string;
 }
 
-/** A blank file that git takes for the tracked one that it replaces. */
-export interface StandIn {
+/** What git's index records of a hidden file. A mask with the same size and time passes for that file. */
+export interface TrackedFile {
   readonly path: string;
   readonly mode: number;
   readonly size: number;
@@ -21,9 +21,13 @@ export interface StandIn {
 export interface Hidden {
   readonly path: string;
   readonly isFolder: boolean;
-  readonly standIns: readonly StandIn[];
+  readonly tracked: readonly TrackedFile[];
   /** What the guest reads in place of a file, where that is not nothing. */
-  readonly content?: string;
+  readonly content?: Buffer;
+  /** For a credential file: what kind it is. */
+  readonly credential?: string;
+  /** Whether it is a dotenv file that is given its text once the wall stands. */
+  readonly fillable?: boolean;
   /** Whether a file that takes this one's place would be a secret too. */
   readonly watched: boolean;
 }

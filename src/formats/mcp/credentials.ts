@@ -1,5 +1,5 @@
 /** Finds the credentials that are written out in a server's entry. Paths and settings stay where they are. */
-import { canonicalName, classify } from "../../policy/classify.ts";
+import { canonicalName, isCredentialName as namesCredential } from "../../policy/classify.ts";
 import { publicPrefix } from "../../policy/placeholder.ts";
 import { isBoolean } from "../../policy/value-types.ts";
 import type { Dialect } from "./clients.ts";
@@ -74,7 +74,7 @@ function isCredential(name: string, value: string, part: Field["part"]): boolean
 }
 
 function isCredentialName(name: string): boolean {
-  return !ABOUT_ONE.test(name) && classify(name, "?").reason.startsWith("named like a credential");
+  return !ABOUT_ONE.test(name) && namesCredential(name);
 }
 
 function isSecretAddress({ username, password, searchParams, pathname }: URL): boolean {

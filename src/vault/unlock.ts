@@ -7,7 +7,7 @@ import { appendAudit } from "./audit-chain.ts";
 import { type HostEnv, vaultHome } from "./home.ts";
 import { Identity, masterKeyFor } from "./identity.ts";
 import { type CacheStatus, KeyCache } from "./key-cache.ts";
-import { normalisedPassword, passwordFromEnvironment } from "./password.ts";
+import { normalisedPassword, passwordFromEnvironment, tryPasswordFile } from "./password.ts";
 import { tampered } from "./secret-info.ts";
 import { localOf } from "./store.ts";
 import { unlockWithToken } from "./team/token-identity.ts";
@@ -41,14 +41,23 @@ export async function unlock(database: Database, options: UnlockOptions): Promis
     const vault = await unlockFromCache(database, options);
     if (vault) return vault;
   }
-  using password = await askPassword(options);
-  return await unlockWithPassword(database, password);
+  return await withPassword(options, (password) => unlockWithPassword(database, password));
 }
 
-/** The master password, from the environment or the user. */
-export async function askPassword({ env, prompt, passwordFor }: UnlockOptions): Promise<SecretValue> {
+/** Calls `use` with the master password. A file can mean several, so `use` must change nothing when given a wrong one. */
+export async function withPassword<Result>(
+  options: UnlockOptions,
+  use: (password: SecretValue) => Promise<Result>,
+): Promise<Result> {
   harden();
-  const password = passwordFromEnvironment(env) ?? (prompt && normalisedPassword(await prompt()));
+  const { UNSEEN_PASSWORD, UNSEEN_PASSWORD_FILE } = options.env;
+  if (UNSEEN_PASSWORD_FILE && !UNSEEN_PASSWORD) return await tryPasswordFile(UNSEEN_PASSWORD_FILE, use);
+  using password = await askPassword(options);
+  return await use(password);
+}
+
+async function askPassword({ env, prompt, passwordFor }: UnlockOptions): Promise<SecretValue> {
+  const password = passwordFromEnvironment(env, "UNSEEN_PASSWORD") ?? (prompt && normalisedPassword(await prompt()));
   if (password) return password;
   if (passwordFor) throw passwordRequired(passwordFor);
   throw new UnseenError(

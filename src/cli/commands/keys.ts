@@ -5,7 +5,7 @@ import { recoverBackup, writeBackup } from "../../vault/backup.ts";
 import { vaultFile } from "../../vault/home.ts";
 import { MAX_CACHE_SECONDS } from "../../vault/key-cache.ts";
 import { isoTime } from "../../vault/secret-info.ts";
-import { askPassword, cacheKey, changePassword, DEFAULT_UNLOCK_SECONDS, keyCache } from "../../vault/unlock.ts";
+import { cacheKey, changePassword, DEFAULT_UNLOCK_SECONDS, keyCache, withPassword } from "../../vault/unlock.ts";
 import { type UnseenCommand, usageError } from "../command.ts";
 import { action, type Context } from "../context.ts";
 import { count, localTime } from "../output.ts";
@@ -49,8 +49,9 @@ async function unlock(context: Context, flags: { for?: string }): Promise<void> 
   if (seconds < 1 || seconds > MAX_CACHE_SECONDS) throw usageError("--for takes a duration from 1s to 365d");
   const database = context.database.local;
   const options = unlockOptions(context, "unlock");
-  using password = await askPassword(options);
-  const { place, expires } = await cacheKey(database, password, { ...options, seconds });
+  const { place, expires } = await withPassword(options, (password) =>
+    cacheKey(database, password, { ...options, seconds }),
+  );
   context.out.result(
     { locked: false, unlocked_by: place, unlocked_until: isoTime(expires) },
     () =>
@@ -81,8 +82,9 @@ async function backup(context: Context, file: string, { replace }: { replace?: b
   const database = context.database.local;
   if (file === "-") throw usageError("a backup goes to a file, not to standard output");
   const path = resolve(context.cwd, file);
-  using password = await askPassword(unlockOptions(context, "backup"));
-  const bytes = await writeBackup(database, password, { path, replace: replace === true });
+  const bytes = await withPassword(unlockOptions(context, "backup"), (password) =>
+    writeBackup(database, password, { path, replace: replace === true }),
+  );
   const { shared } = context.database;
   if (shared)
     context.warn(`this holds your key to the projects in ${shared}, but not them: back those up with pg_dump`);
@@ -93,11 +95,10 @@ async function backup(context: Context, file: string, { replace }: { replace?: b
 }
 
 async function recover(context: Context, file: string, { replace }: { replace?: boolean }): Promise<void> {
-  using password = await askPassword(unlockOptions(context, "recover"));
-  const previous = await recoverBackup(context.home, password, {
-    path: resolve(context.cwd, file),
-    replace: replace === true,
-  });
+  const source = { path: resolve(context.cwd, file), replace: replace === true };
+  const previous = await withPassword(unlockOptions(context, "recover"), (password) =>
+    recoverBackup(context.home, password, source),
+  );
   await forgetOldKey(context);
   const vault = vaultFile(context.home);
   context.out.result({ vault, previous: previous ?? null }, () => [

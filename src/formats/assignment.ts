@@ -7,6 +7,20 @@ export interface Assignment {
   readonly template?: string;
   /** What the user should check. Each reads on from the key, and none holds any of the value. */
   readonly doubts: readonly string[];
+  /** Set by expansion, when it left a reference as written. */
+  readonly unfilled?: boolean;
+}
+
+/** A name with no value, as in `export NAME`. It sets nothing. */
+export type Mention = Pick<Assignment, "key" | "line">;
+
+/** Whether text is short words in capitals, as variables' names are and as pasted keys and most passwords are not. */
+export function isUsualName(text: string): boolean {
+  return /^[A-Z_]\w{0,254}$/.test(text) && text.split("_").every(isCapitalWord);
+}
+
+function isCapitalWord(word: string): boolean {
+  return word.length < 16 && /^[A-Z]*\d*[A-Z]*$/.test(word);
 }
 
 /** Decoded text never holds NUL, so it is free to stand for a dollar sign that starts no reference. */

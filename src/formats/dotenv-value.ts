@@ -1,7 +1,7 @@
 import { type Assignment, ESCAPED_DOLLAR } from "./assignment.ts";
 import { CURLY_QUOTE, INVISIBLE, trimBlank } from "./typography.ts";
 
-type Reading = Omit<Assignment, "key" | "line">;
+export type Reading = Omit<Assignment, "key" | "line">;
 
 const ESCAPES: Readonly<Record<string, string>> = {
   n: "\n",
@@ -11,6 +11,9 @@ const ESCAPES: Readonly<Record<string, string>> = {
   "\\": "\\",
   $: ESCAPED_DOLLAR,
 };
+
+/** How a shell's `printf %q`, `export -p` and their like spell an apostrophe between single quotes. */
+const SHELL_APOSTROPHE = /'\\''|'"'"'/g;
 
 /** Reads the text between straight quotes. */
 export function readQuoted(body: string, quote: string): Reading {
@@ -27,6 +30,33 @@ export function readQuoted(body: string, quote: string): Reading {
   return { value: template.replaceAll(ESCAPED_DOLLAR, "$"), template, doubts };
 }
 
+/** Reads the text between single quotes or backticks that holds that quote after a backslash. */
+export function readEscapedQuotes(body: string, quote: string): Reading {
+  const { value, doubts } = readQuoted(body.replaceAll(`\\${quote}`, quote), quote);
+  return { value, doubts: [...doubts, `had \\${quote} read as ${quote}; some dotenv readers keep the backslash`] };
+}
+
+/** Reads one line that starts with a quote and goes on past its partner. Gives nothing if it has no partner. */
+export function readStrayQuotes(text: string): Reading | undefined {
+  const quote = text.charAt(0);
+  const body = /^(.)(.*?)\1(?:\s+#.*)?$/s.exec(text)?.[2];
+  if (body === undefined) {
+    const partner = text.indexOf(quote, 1);
+    if (partner === -1 || text[partner - 1] === "\\") return undefined;
+    const comment = text.slice(partner).search(/\s#/);
+    const value = comment === -1 ? text : trimBlank(text.slice(0, partner + comment));
+    const doubts = ["has text after its closing quote, and is kept as written, quotes included"];
+    return { value, template: quote === '"' ? value : undefined, doubts };
+  }
+  if (!body.includes(quote)) return { value: body, doubts: ["ends in a backslash, so its backslashes are all kept"] };
+  if (quote === "'" && !body.replace(SHELL_APOSTROPHE, "").includes("'")) {
+    const value = body.replace(SHELL_APOSTROPHE, "'");
+    return { value, doubts: ["had its quoted parts joined as a shell does; dotenv readers do not"] };
+  }
+  const reading = readQuoted(body, quote);
+  return { ...reading, doubts: [...reading.doubts, "has quotes inside its quotes; only the outer pair was dropped"] };
+}
+
 /** Reads the rest of a line after the separator, when it does not start with a straight quote. */
 export function readBare(rest: string): Reading {
   const curly = readCurly(trimBlank(rest));
@@ -40,6 +70,10 @@ export function readBare(rest: string): Reading {
   if (value === "" && /\s#\S/.test(rest)) doubts.push("is empty, because a # after a space starts a comment");
   if (value !== written.trim() && !INVISIBLE.test(value))
     doubts.push("had zero-width characters around it, now dropped");
+  if (value.includes("\\$")) {
+    doubts.push("holds \\$, which some dotenv readers take as $; the backslash is dropped only with --expand");
+  }
+  if (/^\$'.*'$/s.test(value)) doubts.push("is in a shell's $'…' quotes, which are kept as written");
   if (CURLY_QUOTE.test(value.charAt(0))) doubts.push("starts with a curly quote, which is kept");
   return { value, template: value.replaceAll("\\$", ESCAPED_DOLLAR), doubts };
 }

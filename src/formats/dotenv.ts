@@ -1,26 +1,30 @@
 import { isKeyName } from "../policy/names.ts";
-import { type Assignment, LineError, NAME_RULE } from "./assignment.ts";
-import { readBare, readQuoted } from "./dotenv-value.ts";
+import { type Assignment, isUsualName, LineError, type Mention, NAME_RULE } from "./assignment.ts";
+import { type Reading, readBare, readEscapedQuotes, readQuoted, readStrayQuotes } from "./dotenv-value.ts";
 import { isBlank, skipBlank, trimBlank } from "./typography.ts";
 
 const COMMENT = /^(?:#|(?:\/\/|;+)(?:\s|$)|set [-+][a-z]+$)/;
-const KEYWORD = /^(?:export|set)\s+(?=[^\s=:])/i;
+const KEYWORD = /^(?:export|set|readonly|(?:declare|typeset) -[rx]+)\s+(?=[^\s=:])/i;
+const AFTER_QUOTE = /^(?:;|;\s*export \w+)?(?:$|\s*#)/;
 const LINE_HINT = "write each line as NAME=value, and put a value of several lines in quotes";
 
 /** Reads dotenv text whose lines end in LF. */
-export function* readDotenv(text: string): Generator<Assignment> {
+export function* readDotenv(text: string): Generator<Assignment | Mention> {
   let line = 1;
   for (let start = 0; start < text.length; line++) {
     let end = lineEnd(text, start);
     const content = text.slice(start, end);
     const visible = trimBlank(content);
-    if (visible !== "" && !COMMENT.test(visible)) {
+    const names = visible === "" || COMMENT.test(visible) ? [] : namesAlone(visible);
+    if (names) {
+      for (const key of names) yield { key, line };
+    } else {
       const { key, rest } = splitLine(content, line);
       const opening = skipBlank(rest, 0);
       if (/["'`]/.test(rest.charAt(opening))) {
         const quoted = findQuoted(text, end - rest.length + opening, { key, line });
-        yield { key, line, ...readQuoted(quoted.body, rest.charAt(opening)) };
-        line += quoted.body.split("\n").length - 1;
+        yield { key, line, ...quoted.reading };
+        line += text.slice(start, quoted.end).split("\n").length - 1;
         end = quoted.end;
       } else {
         const bare = readBare(rest);
@@ -44,8 +48,18 @@ function lineEnd(text: string, offset: number): number {
   return end === -1 ? text.length : end;
 }
 
+/** The names of `NAME` or `export A B`. A lone word of any other form may be a pasted value, which must not be lost. */
+function namesAlone(visible: string): string[] | undefined {
+  const comment = visible.search(/\s#/);
+  const [first = "", ...others] = trimBlank(comment === -1 ? visible : visible.slice(0, comment)).split(/\s+/);
+  if (others.length === 0) return isUsualName(first) ? [first] : undefined;
+  const isName = (word: string) => isUsualName(word) || /^[a-z_]{1,32}$/.test(word);
+  return first === "export" && others.every(isName) ? others : undefined;
+}
+
 function splitLine(content: string, line: number): { key: string; rest: string } {
-  const separator = content.search(/=|:\s/);
+  const first = content.search(/=|:(?![\\/])/);
+  const separator = isUsualName(trimBlank(content.slice(0, first))) ? first : content.search(/=|:\s/);
   if (separator === -1) {
     const heading = /^\[.*\]$|:$/.test(trimBlank(content));
     throw new LineError(
@@ -54,7 +68,7 @@ function splitLine(content: string, line: number): { key: string; rest: string }
       LINE_HINT,
     );
   }
-  const key = trimBlank(trimBlank(content.slice(0, separator)).replace(KEYWORD, ""));
+  const key = trimBlank(trimBlank(content.slice(0, separator)).replace(KEYWORD, "")).replace(/^(['"])(.*)\1$/, "$2");
   if (isKeyName(key)) return { key, rest: content.slice(separator + 1) };
   if (key === "") throw new LineError(line, "the value has no name", LINE_HINT);
   const cause =
@@ -80,26 +94,41 @@ function checkBare(key: string, value: string, line: number): void {
   }
 }
 
-/** The text between the quote at `opening` and its partner, and the end of the line on which it closes. */
-function findQuoted(text: string, opening: number, { key, line }: Pick<Assignment, "key" | "line">) {
+/** Reads the value that starts with the quote at `opening`. `end` is the end of its last line. */
+function findQuoted(text: string, opening: number, { key, line }: Mention): { reading: Reading; end: number } {
   const quote = text.charAt(opening);
-  let closing = opening + 1;
-  while (closing < text.length && text[closing] !== quote) closing += quote === '"' && text[closing] === "\\" ? 2 : 1;
+  const literal = quote === '"' ? undefined : closeQuote(text, opening, { escapes: false });
+  if (literal && !literal.body.endsWith("\\")) return { reading: readQuoted(literal.body, quote), end: literal.end };
 
-  const body = text.slice(opening + 1, closing);
-  const end = lineEnd(text, closing);
-  const after = trimBlank(text.slice(closing + 1, end));
-  if (closing < text.length && /^(?:;?$|;?\s*#)/.test(after)) return { body, end };
-  if (closing < text.length && !body.includes("\n")) {
-    throw new LineError(
-      line,
-      `text follows the closing quote of ${key}`,
-      `if ${quote} is part of the value, put the value in another kind of quotes: ', " or \``,
-    );
+  // In 'C:\dir\' the backslash is text, and in 'it\'s' an escape. It is one only where text would leave a quote over.
+  const escaped = closeQuote(text, opening, { escapes: true, limit: literal?.end });
+  if (escaped) {
+    const read = quote === '"' ? readQuoted : readEscapedQuotes;
+    if (!literal || escaped.body !== literal.body) return { reading: read(escaped.body, quote), end: escaped.end };
   }
+  if (literal) return { reading: readQuoted(literal.body, quote), end: literal.end };
+
+  const end = lineEnd(text, opening);
+  const reading = readStrayQuotes(trimBlank(text.slice(opening, end)));
+  if (reading) return { reading, end };
   throw new LineError(
     line,
     `the quote opened for ${key} is never closed`,
     `end the value with ${quote}, or store it from a file: unseen set ${key} --file PATH`,
   );
+}
+
+/** The text up to the next such quote and the end of that line, unless more than a comment follows the quote. */
+function closeQuote(
+  text: string,
+  opening: number,
+  { escapes, limit = text.length }: { escapes: boolean; limit?: number },
+): { body: string; end: number } | undefined {
+  let closing = opening + 1;
+  while (closing < limit && text[closing] !== text[opening]) closing += escapes && text[closing] === "\\" ? 2 : 1;
+  if (closing >= limit) return undefined;
+  const end = lineEnd(text, closing);
+  return AFTER_QUOTE.test(trimBlank(text.slice(closing + 1, end)))
+    ? { body: text.slice(opening + 1, closing), end }
+    : undefined;
 }

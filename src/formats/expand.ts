@@ -1,5 +1,5 @@
 import { MAX_FILE_BYTES, MAX_VALUE_BYTES } from "../limits.ts";
-import { type Assignment, ESCAPED_DOLLAR, LineError } from "./assignment.ts";
+import { type Assignment, ESCAPED_DOLLAR, isUsualName, LineError } from "./assignment.ts";
 
 const MAX_DEPTH = 100;
 const LITERAL_HINT = "put the value in single quotes to keep it as written";
@@ -10,12 +10,13 @@ interface Cursor {
   readonly template: string;
   readonly doubts: Set<string>;
   offset: number;
+  unfilled: boolean;
 }
 
-/** Whether `--expand` would have something to do here. `$NAME` counts only for a known name: passwords hold `$`. */
+/** Whether a loader that expands would fill something in here. */
 export function holdsReference({ template = "" }: Assignment, isKnown: (key: string) => boolean): boolean {
-  for (const [, brace, name = ""] of template.matchAll(/\$(\{?)([A-Za-z_]\w*)/g)) {
-    if (brace || isKnown(name)) return true;
+  for (const [, brace, name] of template.matchAll(/\$\$|\$(\{?)([A-Za-z_]\w*)/g)) {
+    if (name && (brace || isKnown(name) || isLikelyVariable(name))) return true;
   }
   return false;
 }
@@ -50,12 +51,12 @@ class Expander {
     if (this.open.has(owner)) throw fault(owner, "refers to itself through other names", "break the cycle");
 
     this.open.add(owner);
-    const cursor: Cursor = { owner, template, doubts: new Set(owner.doubts), offset: 0 };
+    const cursor: Cursor = { owner, template, doubts: new Set(owner.doubts), offset: 0, unfilled: false };
     const value = this.readText(cursor, { inBraces: false, used: true });
     this.open.delete(owner);
     this.total += value.length;
     if (this.total > MAX_FILE_BYTES) throw fault(owner, "expands the file past its size limit", LITERAL_HINT);
-    const expanded = { ...owner, value, doubts: [...cursor.doubts] };
+    const expanded = { ...owner, value, doubts: [...cursor.doubts], unfilled: cursor.unfilled };
     this.done.set(owner, expanded);
     return expanded;
   }
@@ -79,32 +80,42 @@ class Expander {
   }
 
   private readPlain(cursor: Cursor, written: string): string {
-    const value = this.lookUp(written.slice(1), cursor.owner);
-    if (value === undefined)
-      cursor.doubts.add("holds a $ before a name that the file does not set, which is kept as written");
-    return value ?? written;
+    const name = written.slice(1);
+    const value = this.lookUp(name, cursor);
+    if (value !== undefined) return value;
+    if (isLikelyVariable(name)) leaveUnfilled(cursor);
+    else cursor.doubts.add("holds a $ before a name that the file does not set, which is kept as written");
+    return written;
   }
 
+  /** Reads what follows `${`. With a colon, an operator takes an empty value for a missing one, as in a shell. */
   private readBraces(cursor: Cursor, used: boolean): string {
     const name = take(cursor, /[A-Za-z_][\w.]*/y);
-    const operator = take(cursor, /\}|:?-/y);
+    const operator = take(cursor, /\}|:?[-=+?]/y);
     if (name === undefined || operator === undefined) {
-      throw fault(cursor.owner, `has a reference that is neither \${NAME} nor \${NAME:-default}`, LITERAL_HINT);
+      throw fault(cursor.owner, `has a reference that is neither \${NAME} nor one with :-, :=, :+ or :?`, LITERAL_HINT);
     }
-    const value = used ? this.lookUp(name, cursor.owner) : "";
+    const value = used ? this.lookUp(name, cursor) : "";
     if (operator === "}") {
-      if (value !== undefined) return value;
-      throw fault(cursor.owner, "refers to a name that the file does not set", `set it there, or ${LITERAL_HINT}`);
+      if (value === undefined) leaveUnfilled(cursor);
+      return value ?? `\${${name}}`;
     }
-    const missing = used && (value === undefined || (value === "" && operator === ":-"));
-    const fallback = this.readText(cursor, { inBraces: true, used: missing });
-    return missing ? fallback : (value ?? "");
+    const missing = value === undefined || (value === "" && operator.startsWith(":"));
+    if (used && missing && operator.endsWith("?")) {
+      throw fault(cursor.owner, "requires a name that the file gives no value", `set it there, or ${LITERAL_HINT}`);
+    }
+    const takesWord = operator.endsWith("+") ? !missing : missing;
+    const word = this.readText(cursor, { inBraces: true, used: used && takesWord });
+    return takesWord ? word : (value ?? "");
   }
 
-  private lookUp(key: string, from: Assignment): string | undefined {
+  private lookUp(key: string, cursor: Cursor): string | undefined {
+    const from = cursor.owner;
     const candidates = this.byKey.get(key) ?? [];
     const target = this.nearestAbove(candidates, from) ?? (key === from.key ? undefined : candidates.at(-1));
-    return target && this.expand(target).value;
+    const found = target && this.expand(target);
+    if (found?.unfilled) leaveUnfilled(cursor);
+    return found?.value;
   }
 
   /** A binary search, so that a name assigned many times costs no more than any other. */
@@ -119,6 +130,16 @@ class Expander {
     }
     return candidates[low - 1];
   }
+}
+
+function leaveUnfilled(cursor: Cursor): void {
+  cursor.unfilled = true;
+  cursor.doubts.add("refers to a name that the file does not set; that reference is kept as written");
+}
+
+/** Passwords hold `$`, so `$word` counts for a name that the file does not set only if it looks like `$HOME`. */
+function isLikelyVariable(name: string): boolean {
+  return name.length >= 3 && isUsualName(name);
 }
 
 function take(cursor: Cursor, sticky: RegExp): string | undefined {

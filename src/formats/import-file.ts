@@ -1,6 +1,6 @@
 import { UnseenError } from "../errors.ts";
 import { MAX_FILE_BYTES, MAX_VALUE_BYTES } from "../limits.ts";
-import { type Assignment, LineError } from "./assignment.ts";
+import { type Assignment, LineError, type Mention } from "./assignment.ts";
 import { decodeText, looksWestern } from "./decode.ts";
 import { readDotenv } from "./dotenv.ts";
 import { expandAll, holdsReference } from "./expand.ts";
@@ -23,6 +23,8 @@ export interface ImportedFile {
   readonly entries: { key: string; value: string; line: number }[];
   /** Each message is a whole sentence that names the file, the line and the key. */
   readonly warnings: { key: string; message: string }[];
+  /** The names whose value still holds a reference that a loader would fill: expansion was off, or could not fill it. */
+  readonly unfilled: string[];
 }
 
 /** Reads a dotenv file or a JSON object, whole or not at all. No message holds a value or the text of a line. */
@@ -32,8 +34,9 @@ export function parseImportFile(bytes: Uint8Array, options: ImportOptions): Impo
   }
   const { text, guessed } = decodeText(bytes, { ...options, hint: ENCODING_HINT });
   try {
-    const assignments = readAssignments(tidy(text));
-    return settle(options.expand ? expandAll(assignments) : assignments, { ...options, guessed });
+    const { assignments, mentions } = readAssignments(tidy(text));
+    const file = settle(options.expand ? expandAll(assignments) : assignments, { ...options, guessed });
+    return { ...file, warnings: [...file.warnings, ...mentionWarnings(mentions, file, options)] };
   } catch (error) {
     if (!(error instanceof LineError)) throw error;
     const fault = guessed ? blameCodePage(error, text) : error;
@@ -56,15 +59,18 @@ function tidy(decoded: string): string {
   return fence && trimmed.endsWith("\n```") ? trimmed.slice(fence.length, -3) : text;
 }
 
-function readAssignments(text: string): Assignment[] {
+function readAssignments(text: string): { assignments: Assignment[]; mentions: Mention[] } {
   const assignments: Assignment[] = [];
-  const add = (assignment: Assignment) => {
-    if (assignments.push(assignment) <= MAX_IMPORT_ENTRIES) return;
-    throw new LineError(assignment.line, `the file sets over ${MAX_IMPORT_ENTRIES} variables`, "split the file");
+  const mentions: Mention[] = [];
+  const add = (found: Assignment | Mention) => {
+    if ("value" in found) assignments.push(found);
+    else mentions.push(found);
+    if (assignments.length + mentions.length <= MAX_IMPORT_ENTRIES) return;
+    throw new LineError(found.line, `the file sets over ${MAX_IMPORT_ENTRIES} variables`, "split the file");
   };
   if (isJson(text)) readJsonObject(text, add);
-  else for (const assignment of readDotenv(text)) add(assignment);
-  return assignments;
+  else for (const found of readDotenv(text)) add(found);
+  return { assignments, mentions };
 }
 
 /** Looks past leading comments. `[word]` is not an array but a section heading, which the dotenv reader explains. */
@@ -76,7 +82,7 @@ function isJson(text: string): boolean {
 
 function settle(assignments: readonly Assignment[], options: ImportOptions & { guessed: boolean }): ImportedFile {
   const byKey = Map.groupBy(assignments, ({ key }) => key);
-  const result: ImportedFile = { entries: [], warnings: [] };
+  const result: ImportedFile = { entries: [], warnings: [], unfilled: [] };
   for (const [key, all] of byKey) {
     const last = all.at(-1) as Assignment;
     const { value, line } = last;
@@ -87,13 +93,30 @@ function settle(assignments: readonly Assignment[], options: ImportOptions & { g
     if (all.length > 1) doubts.push(`is also set on line ${all.at(-2)?.line}; the last value is used`);
     if (INVISIBLE.test(value)) doubts.push("holds a non-breaking or zero-width character, which is kept");
     if (/(?![\t\n\r])\p{Cc}/u.test(value)) doubts.push("holds a control character, which is kept");
+    if (/\$\([a-z][^()]*\)/.test(last.template ?? "")) doubts.push("holds $(…), which is kept as written and not run");
+    if (last.unfilled) result.unfilled.push(key);
     if (!options.expand && holdsReference(last, (name) => byKey.has(name))) {
+      result.unfilled.push(key);
       doubts.push("seems to refer to another variable and is kept as written; --expand fills such references");
     }
     result.entries.push({ key, value, line });
     for (const doubt of doubts) result.warnings.push({ key, message: `${options.name} line ${line}: ${key} ${doubt}` });
   }
   return result;
+}
+
+function mentionWarnings(
+  mentions: readonly Mention[],
+  file: ImportedFile,
+  { name }: ImportOptions,
+): ImportedFile["warnings"] {
+  const set = new Set(file.entries.map(({ key }) => key));
+  return mentions
+    .filter(({ key }) => !set.has(key))
+    .map(({ key, line }) => ({
+      key,
+      message: `${name} line ${line}: ${key} has no "=" and no value, and is left out`,
+    }));
 }
 
 function codePageDoubts({ key, value, line }: Assignment): string[] {

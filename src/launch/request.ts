@@ -85,7 +85,9 @@ export function lookUpGrants(contents: Contents, grants: readonly NamedGrant[]):
 async function namesIn(path: string, user: Surroundings): Promise<string[]> {
   const { parseImportFile } = await import("../formats/import-file.ts");
   using content = readBounded(path, MAX_FILE_BYTES);
-  const { entries } = parseImportFile(content.expose(), { name: path });
+  const { entries, unfilled } = parseImportFile(content.expose(), { name: path });
+  for (const key of unfilled)
+    user.warn(`${key} in ${path} refers to another variable and is passed as written; unseen import --expand fills it`);
   for (const { key } of entries.filter(({ value }) => value === ""))
     user.warn(`${key} is empty in ${path} and was left out`);
   return entries.filter(({ value }) => value !== "").map(({ key }) => key);

@@ -10,6 +10,14 @@ describe("an ordinary line is read without a word", () => {
     ["export KEY=plum", "plum"],
     ["set KEY=plum", "plum"],
     ["SET KEY=plum", "plum"],
+    ['declare -x KEY="plum"', "plum"],
+    ["readonly KEY=plum", "plum"],
+    ["KEY=plum\nexport KEY", "plum"],
+    ['KEY="plum"; export KEY', "plum"],
+    ["'KEY'=plum", "plum"],
+    ["KEY:plum=ripe", "plum=ripe"],
+    ["KEY:", ""],
+    ["KEY='D:\\' # it's a drive", "D:\\"],
     ["KEY: plum", "plum"],
     ['KEY: "a=b"', "a=b"],
     ["KEY=a: b", "a: b"],
@@ -54,6 +62,18 @@ describe("a doubtful line is read, with a warning that names its key", () => {
   test.each([
     ["KEY=plum#7", "plum#7", "keeps its #"],
     ["KEY=#0af", "#0af", "keeps its #"],
+    ["KEY='plum\\'s' # ripe", "plum's", "keep the backslash"],
+    ["KEY='plum\\'#7'", "plum'#7", "keep the backslash"],
+    ["KEY='ripe\nplum\\'s'", "ripe\nplum's", "keep the backslash"],
+    ["KEY='plum'\\''s'", "plum's", "as a shell does"],
+    [`KEY='plum'"'"'s'`, "plum's", "as a shell does"],
+    ['KEY="plum" | "pear" # either', 'plum" | "pear', "outer pair"],
+    ['KEY="{"plum":"ripe"}"', '{"plum":"ripe"}', "outer pair"],
+    ['KEY="a #1 plum" <p@example.com> # from', '"a #1 plum" <p@example.com>', "quotes included"],
+    ['KEY="D:\\new\\plum\\"\nNEXT="1"', "D:\\new\\plum\\", "ends in a backslash"],
+    ["KEY=plum\\$cd", "plum\\$cd", "some dotenv readers take as $"],
+    ["KEY=$(cat plum)", "$(cat plum)", "not run"],
+    ["KEY=$'plum'", "$'plum'", "kept as written"],
     ["KEY = #0af", "", "is empty"],
     ["KEY=${HOST}/plum", "${HOST}/plum", "--expand"],
     ["KEY=$HOST/plum", "$HOST/plum", "--expand"],
@@ -89,7 +109,7 @@ describe("an ambiguous line is refused by number and cause, and is never quoted"
     ['KEY="@\nNEXT=1', "opened for KEY is never closed"],
     ['KEY="@\nNEXT="1"', "opened for KEY is never closed"],
     ['KEY="@\\', "never closed"],
-    ["KEY='@'tail", "follows the closing quote of KEY"],
+    ['KEY="@\\" and', "never closed"],
     ["KEY=-----BEGIN PRIVATE KEY-----\n@", "PEM block without quotes"],
   ])("%j", (line, cause) => {
     const said = discreetRefusal(line, (text) => importFile(`FIRST=1\n\n${text}`));
@@ -97,6 +117,25 @@ describe("an ambiguous line is refused by number and cause, and is never quoted"
     expect(said).toContain(cause);
   });
 });
+
+test.each(["DEBUG", "S3_BUCKET # from the shell", "export AUTH0_DOMAIN", "export http_proxy"])(
+  "%j sets nothing, and says so",
+  (line) => {
+    const { entries, warnings } = importFile(`A=1\n${line}\nB=2`);
+    expect(entries.map(({ key }) => key)).toEqual(["A", "B"]);
+    expect(warnings).toEqual([{ key: expect.any(String), message: expect.stringMatching(/line 2: .* is left out/) }]);
+    expect(line).toContain(warnings[0].key);
+  },
+);
+
+test.each(["tr0ub4dor", "opensesame", "JBSWY3DPEHPK3PXP", "9F86D081", `${"AK"}IAQWERTYUIOPASDFGH`])(
+  "a lone %s may be a pasted value, so it is neither dropped nor repeated",
+  (word) => {
+    const said = refusal(() => importFile(`A=1\n${word}\n`));
+    expect(said).toContain("line 2");
+    expect(said).not.toContain(word);
+  },
+);
 
 test("a file copied with its Markdown fence reads as it would without", () => {
   for (const body of ["A=1", '{"A": 1}']) {

@@ -16,6 +16,7 @@ const UNICODE_FORMS = [
 test.each(UNICODE_FORMS)("%s reads as clean UTF-8 does", (_name, encode) => {
   for (const text of ["CITY=Kraków 東京 🔑\r\n", '{"CITY": "Kraków 東京 🔑"}']) {
     expect(importFile(encode(text))).toEqual({
+      unfilled: [],
       entries: [{ key: "CITY", value: "Kraków 東京 🔑", line: 1 }],
       warnings: [],
     });

@@ -65,6 +65,13 @@ describe.each(["run", "sandbox"])("%s", (command) => {
     expect(stderr.trim().split("\n").at(-1)).toContain("--no-redact");
   });
 
+  test("--secrets-env-file says when it passes a reference unfilled", async () => {
+    const user = await User.withVault();
+    user.write("../more.env", `FILED=${canary()}\nJOINED=db://\${FILED}@host\n`);
+    const { stderr } = await user.ok([command, "--secrets-env-file", "../more.env", "--", "true"]);
+    expect(stderr.match(/\w+(?= in \S+ refers to another variable)/g)).toEqual(["JOINED"]);
+  });
+
   test("--secret-on-demand resolves at each fetch, denies other names, and audits every access", async () => {
     const [first, second, other] = [canary(), canary(), canary()];
     const user = await User.withVault({ KEY: first, OTHER: other });

@@ -1,4 +1,4 @@
-import { canonicalName } from "../classify.ts";
+import { canonicalName } from "../classify/names.ts";
 
 const NAMES = [
   /ENCRYPT|DECRYPT|CIPHER|FERNET|LOCKBOX|KEY_DERIVATION|BLIND_INDEX/,

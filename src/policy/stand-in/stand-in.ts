@@ -1,12 +1,18 @@
-import { isUtf8 } from "node:buffer";
+/**
+ * A stand-in is a made-up value that passes the checks which an app makes of the real one.
+ *
+ * It is a function of a seed, which is not secret, and of the value's form. The guest that reads it is distrusted, so
+ * nothing of a credential goes into it, not even through a hash. Where a part of the value is kept, as in a URL, it is
+ * a part known to be a setting, and any doubt replaces it. docs/stand-ins.md lists all that a form reveals.
+ */
+import type { KeyObject } from "node:crypto";
 import { Draw } from "./draw.ts";
-import { lengthClass, tokenStandIn } from "./token.ts";
+import { standInForBytes } from "./forms.ts";
+import { type FoundKey, type KeySource, makeKey, type Passphrase, type StandInCache } from "./keys.ts";
+import { tokenStandIn } from "./token.ts";
+import { webPushPairs, webPushPublicKey } from "./web-push.ts";
 
-/** Keeps what is slow to make. Nothing in it comes from a real value. */
-export interface StandInCache {
-  get(id: string): Uint8Array | undefined;
-  set(id: string, bytes: Uint8Array): void;
-}
+export type { StandInCache };
 
 export interface StandInRequest {
   readonly value: Uint8Array;
@@ -14,23 +20,109 @@ export interface StandInRequest {
   readonly seed: string;
 }
 
-export function makeStandIn({ value, seed }: StandInRequest, _cache?: StandInCache): Uint8Array {
-  for (let draw = new Draw(seed); ; draw = draw.part("again")) {
-    const made = isUtf8(value)
-      ? Buffer.from(tokenStandIn(Buffer.from(value).toString(), draw))
-      : draw.bytes(lengthClass(value.length));
+type Requests = ReadonlyMap<string, StandInRequest>;
+
+/** What a first pass learns of one value, without making any key. */
+interface Survey {
+  readonly keys: readonly { found: FoundKey; draw: Draw }[];
+  /** Final if the value holds no key. */
+  readonly standIn: Buffer;
+}
+
+const PASSPHRASE_NAME = /PASS|PWD|SECRET/i;
+const MAX_SHORT_VALUE = 256;
+
+/** Never equal to the value, unless that is empty. */
+export function makeStandIn(request: StandInRequest, cache?: StandInCache): Uint8Array {
+  return makeStandIns(new Map([["", request]]), cache).get("") as Uint8Array;
+}
+
+/**
+ * As `makeStandIn` for each, but what belongs together still does: a public key or a certificate matches the stand-in
+ * for its private key, and an encrypted key opens with the stand-in for its passphrase.
+ */
+export function makeStandIns(requests: Requests, cache?: StandInCache): Map<string, Uint8Array> {
+  const passphrases = (): Passphrase[] => passphrasesIn(requests);
+  const surveys = surveyAll(requests);
+  const keys = pairedKeys(privateSeeds(surveys), passphrases, cache);
+  const made = new Map<string, Uint8Array>();
+  for (const [name, request] of requests) {
+    const survey = surveys.get(name) as Survey;
+    const isFinal = survey.keys.length === 0 && !survey.standIn.equals(request.value);
+    made.set(name, isFinal ? survey.standIn : different(request, keys));
+  }
+  for (const [name, owner] of webPushPairs(shortValues(requests))) {
+    const half = webPushPublicKey(Buffer.from(made.get(owner) as Uint8Array).toString());
+    if (half) made.set(name, Buffer.from(half));
+  }
+  return made;
+}
+
+/** The names whose value holds no private key, but the public half of one that is among the values. */
+export function halvesOfPrivateKeys(values: ReadonlyMap<string, string>): Set<string> {
+  const surveys = surveyAll(new Map([...values].map(([name, text]) => [name, { value: Buffer.from(text), seed: "" }])));
+  const seeds = privateSeeds(surveys);
+  const halves = new Set(webPushPairs(values).keys());
+  for (const [name, { keys }] of surveys) {
+    const isPublic = keys.every(({ found }) => found.half === "public");
+    if (isPublic && keys.some(({ found }) => seeds.has(found.fingerprint ?? ""))) halves.add(name);
+  }
+  return halves;
+}
+
+/** Two draws can both equal the value only if none of it is replaced, as in `{}`. Then it is treated as opaque text. */
+function different({ value, seed }: StandInRequest, keys: KeySource): Buffer {
+  for (let draw = new Draw(seed), tries = 0; ; draw = draw.part("again"), tries++) {
+    const made = tries < 2 ? standInForBytes(value, draw, keys) : Buffer.from(tokenStandIn(textOf(value), draw));
     if (value.length === 0 || !made.equals(value)) return made;
   }
 }
 
-export function makeStandIns(
-  requests: ReadonlyMap<string, StandInRequest>,
-  cache?: StandInCache,
-): Map<string, Uint8Array> {
-  return new Map([...requests].map(([name, request]) => [name, makeStandIn(request, cache)]));
+function surveyAll(requests: Requests): Map<string, Survey> {
+  const survey = ({ value, seed }: StandInRequest): Survey => {
+    const keys: { found: FoundKey; draw: Draw }[] = [];
+    const recorder: KeySource = {
+      replace: (found, draw) => void keys.push({ found, draw }),
+      passphrases: () => passphrasesIn(requests),
+    };
+    return { keys, standIn: standInForBytes(value, new Draw(seed), recorder) };
+  };
+  return new Map([...requests].map(([name, request]) => [name, survey(request)]));
 }
 
-/** The names whose value is the public half of a private key among the values. No key is read as a key yet. */
-export function halvesOfPrivateKeys(_values: ReadonlyMap<string, string>): Set<string> {
-  return new Set();
+/** By fingerprint. Of two variables with the same private key, the first by name counts, in whatever order they come. */
+function privateSeeds(surveys: ReadonlyMap<string, Survey>): Map<string, Draw> {
+  const seeds = new Map<string, Draw>();
+  for (const name of [...surveys.keys()].sort().reverse())
+    for (const { found, draw } of surveys.get(name)?.keys ?? [])
+      if (found.half === "private" && found.fingerprint) seeds.set(found.fingerprint, draw);
+  return seeds;
+}
+
+function pairedKeys(seeds: Map<string, Draw>, passphrases: KeySource["passphrases"], cache?: StandInCache): KeySource {
+  const made = new Map<string, KeyObject>();
+  const replace = ({ kind, half, fingerprint = "" }: FoundKey, own: Draw): KeyObject => {
+    const draw = (half === "public" && seeds.get(fingerprint)) || own;
+    const id = `${kind} ${draw.seed}`;
+    const key = made.get(id) ?? makeKey(kind, draw, cache);
+    made.set(id, key);
+    return key;
+  };
+  return { replace, passphrases };
+}
+
+function passphrasesIn(requests: Requests): Passphrase[] {
+  return [...shortValues(requests)]
+    .filter(([name, real]) => PASSPHRASE_NAME.test(name) && real !== "" && !real.includes("-----BEGIN"))
+    .map(([name, real]) => ({ real, standIn: textOf(makeStandIn(requests.get(name) as StandInRequest)) }));
+}
+
+/** In the order of their names. */
+function shortValues(requests: Requests): Map<string, string> {
+  const short = [...requests].filter(([, { value }]) => value.length <= MAX_SHORT_VALUE);
+  return new Map(short.sort(([a], [b]) => (a < b ? -1 : 1)).map(([name, { value }]) => [name, textOf(value)]));
+}
+
+function textOf(bytes: Uint8Array): string {
+  return new TextDecoder().decode(bytes);
 }

@@ -14,10 +14,10 @@ const ALPHANUMERIC = UPPER + LOWER + DIGITS;
 /** Public prefixes beyond those that placeholders keep. Of two that fit, the longer counts. */
 const MORE_PREFIXES = `
   base64: hex: 0x AKIA ASIA GOCSPX- ya29. 1// sb_secret_ sb_publishable_ sbp_ shpat_ shpss_ shpca_ shppa_
-  sq0atp- sq0csp- xoxa- xoxr- xoxs- xkeysib- xsmtpsib- key- sntrys_ sntryu_ phc_ phx_ lsv2_pt_ lsv2_sk_ pcsk_
+  sq0atp- sq0csp- xoxa- xoxr- xoxs- xkeysib- xsmtpsib- sntrys_ sntryu_ phc_ phx_ lsv2_pt_ lsv2_sk_ pcsk_
   tvly- nvapi- hvs. hvb. dp.st. dp.pt. dckr_pat_ glrt- gldt- glptt- glsa_ glc_ pscale_pw_ pscale_tkn_ figd_ NRAK-
   vercel_blob_rw_ tr_dev_ tr_prod_ tr_stg_ signkey-prod- signkey-test- polar_oat_ polar_whs_ pdl_ntfset_ ajkey_
-  sk_prod_ sk_dev_ secret_ k4.local. k3.local.`
+  sk_prod_ sk_dev_ k4.local. k3.local.`
   .trim()
   .split(/\s+/);
 
@@ -28,7 +28,7 @@ const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const BASE64 = /^([\w+/-]+)(={0,2})$/;
 const BCRYPT = /^\$2[abxy]\$\d\d\$(?=[./A-Za-z\d]{53}$)/;
 const ARGON2 = /^(\$argon2(?:id|i|d)\$(?:v=\d\d\$)?m=\d{1,8},t=\d{1,3},p=\d{1,3})\$([A-Za-z\d+/]+)\$([A-Za-z\d+/]+)$/;
-const TELEGRAM = /^(\d{8,10}):([\w-]{35})$/;
+const TELEGRAM = /^\d{8,10}:[\w-]{35}$/;
 
 /** The lengths of 16, 32 and 64 bytes in base64 without padding. */
 const UNPADDED_KEY_LENGTHS = [22, 43, 86];
@@ -68,22 +68,24 @@ export function digits(length: number, draw: Draw): string {
 /** A value whose encoding fixes its length. */
 function encoded(value: string, draw: Draw): string | undefined {
   const { length } = value;
-  if (length < 32 && /^\d+$/.test(value)) return digits(length, draw);
-  if (UUID.test(value)) return inCaseOf(value, uuid(draw));
-  const telegram = TELEGRAM.exec(value);
-  if (telegram) return `${digits(value.indexOf(":"), draw.part("bot"))}:${base64(35, draw)}`;
-  if (length < 16) return undefined;
   if (/^\d+$/.test(value)) return digits(length, draw);
-  if (/^[\da-f]+$/i.test(value)) return inCaseOf(value, draw.text(HEX, length));
-  const [, body = "", padding = ""] = /^([A-Z2-7]+)(=*)$/.exec(value) ?? [];
-  if (body !== "" && (padding === "" || (length % 8 === 0 && padding.length <= 6)))
-    return `${draw.text(BASE32, body.length - 1)}${body.length % 8 === 0 ? draw.part("last").text(BASE32, 1) : "A"}${padding}`;
-  return isEncodedKey(value) ? sameLength(value, draw) : undefined;
+  if (UUID.test(value)) return inCaseOf(value, uuid(draw));
+  if (TELEGRAM.test(value)) return `${digits(value.indexOf(":"), draw.part("bot"))}:${base64(35, draw)}`;
+  if (length >= 16 && /^[\da-f]+$/i.test(value)) return inCaseOf(value, draw.text(HEX, length));
+  return base32(value, draw) ?? (isEncodedKey(value) ? sameLength(value, draw) : undefined);
+}
+
+/** As in the secret of a one-time password. A last character that is partly padding has no stray bits. */
+function base32(value: string, draw: Draw): string | undefined {
+  const [, body, padding = ""] = /^([A-Z2-7]{16,})(={0,6})$/.exec(value) ?? [];
+  if (!body || (padding !== "" && value.length % 8 !== 0)) return undefined;
+  const text = draw.text(BASE32, body.length);
+  return (body.length % 8 === 0 ? text : `${text.slice(0, -1)}A`) + padding;
 }
 
 function isEncodedKey(value: string): boolean {
   if (!BASE64.test(value)) return false;
-  if (value.endsWith("=")) return value.length % 4 === 0;
+  if (value.endsWith("=")) return value.length >= 12 && value.length % 4 === 0;
   return UNPADDED_KEY_LENGTHS.includes(value.length) || (value.length >= 32 && value.length % 4 === 0);
 }
 

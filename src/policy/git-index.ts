@@ -6,6 +6,8 @@ export interface IndexEntry {
   readonly mode: number;
   readonly size: number;
   readonly modifiedSeconds: number;
+  /** The hash of the content, in hex. */
+  readonly id: string;
 }
 
 const HEADER_BYTES = 12;
@@ -47,12 +49,21 @@ export function indexEntries(index: Buffer, paths: readonly string[], hashBytes:
         mode: index.readUInt32BE(start + 24),
         size: index.readUInt32BE(start + 36),
         modifiedSeconds: index.readUInt32BE(start + 8),
+        id: index.toString("hex", start + STAT_BYTES, flagsAt),
       });
     }
     start = compressed ? end + 1 : start + ((end - start + 8) & ~7);
   }
   // A guest can write the index, and a caller makes files with these names.
   return entries.filter(({ path }) => path.split("/").every((part) => !["", ".", ".."].includes(part)));
+}
+
+/** Whether git would give these bytes that hash, as they are or with the line ends that `core.autocrlf` stores. */
+export function isBlobOf(id: string, bytes: Buffer): boolean {
+  const hash = (content: Buffer) =>
+    new Bun.CryptoHasher(id.length === 64 ? "sha256" : "sha1").update(`blob ${content.length}\0`).update(content);
+  const stored = Buffer.from(bytes.toString("latin1").replaceAll("\r\n", "\n"), "latin1");
+  return [bytes, stored].some((content) => hash(content).digest("hex") === id);
 }
 
 function readOffset(bytes: Buffer, at: number): { value: number; next: number } {

@@ -1,4 +1,5 @@
 import type { FilePolicy } from "../policy/manifest.ts";
+import type { StandInCache } from "../policy/stand-in/stand-in.ts";
 import type { HostEnvironment } from "../runner/environment.ts";
 import type { Starter } from "../runner/types.ts";
 
@@ -15,6 +16,8 @@ export interface WallSpec {
   readonly concealed: readonly string[];
   /** Values of the project's variables that may be paths, made absolute. Only a file that holds a credential counts. */
   readonly pointedTo?: readonly string[];
+  /** For the stand-ins in copies of credential files. `seed` is the project's, and is not secret. */
+  readonly standIns?: { readonly seed: string; readonly cache?: StandInCache };
   /** Hidden dotenv files that `fillDotenv` will be called for, by absolute path. */
   readonly dotenvFiles?: readonly string[];
   readonly forward: readonly number[];

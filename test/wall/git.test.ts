@@ -131,7 +131,7 @@ test("git and bubblewrap are never taken from the project", async () => {
 
 test("the user is told when git's history still holds a hidden file", async () => {
   const user = repositoryUser();
-  user.write(".env", "A=1");
+  user.write(".env", `A=${canary()}`);
   outside(user, "git add .env");
   await using wall = await wallFor(user);
   expect(wall.warnings).toEqual([expect.stringContaining(".env is hidden, but git tracks it")]);

@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { close } from "../../runner/descriptors.ts";
 import { runHelper } from "../../runner/helper.ts";
+import { GIT_LOGIN } from "../view/hidden.ts";
 import { type BackendRequest, type Enclosure, lastLine, unavailable } from "./backend.ts";
 import { startOnHost } from "./none.ts";
 import { seatbeltProfile } from "./seatbelt-profile.ts";
@@ -27,7 +28,7 @@ export async function startSeatbelt(request: BackendRequest): Promise<Enclosure>
   };
   const probe = await runHelper(confine(["/usr/bin/true"], []), { env: {}, timeoutMs: 20_000 });
   // Seatbelt can deny a file, but cannot show another in its place.
-  const denied = view.hidden.filter(({ content }) => content !== undefined);
+  const denied = view.hidden.filter(({ credential }) => credential === GIT_LOGIN);
   const warnings = denied.map(({ path }) => `git will not work: ${path} holds a login; move it to a credential helper`);
   if (probe.status === 0) return { ...enclosure, places, view, warnings, wrap: confine };
   close(enclosure.sockets.control, enclosure.sockets.descriptors);

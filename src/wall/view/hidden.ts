@@ -3,13 +3,14 @@ import { lstatSync } from "node:fs";
 import { join, relative } from "node:path";
 import { isWithin } from "../../policy/file-rules.ts";
 import { withoutGitCredentials } from "../../policy/git-config.ts";
-import { indexEntries } from "../../policy/git-index.ts";
+import { type IndexEntry, indexEntries } from "../../policy/git-index.ts";
 import type { GuestRepository } from "../../policy/guest-git.ts";
 import { readRegular } from "./host-files.ts";
 import type { Repository } from "./repositories.ts";
 import type { Guard, Hidden, TrackedFile } from "./view.ts";
 
 const MAX_INDEX_BYTES = 512 * 1024 * 1024;
+export const GIT_LOGIN = "a login in git's config";
 
 export interface Masks {
   readonly hidden: Hidden[];
@@ -41,7 +42,11 @@ export function planMasks(paths: readonly string[], guards: readonly Guard[], al
   return { hidden, repositories };
 }
 
-function trackedFiles({ workTree, gitFolder, commonFolder }: Repository, paths: readonly string[]): TrackedFile[] {
+/** The entries at or below `paths`, which are relative to the work tree. Their own paths are absolute. */
+export function trackedFiles(
+  { workTree, gitFolder, commonFolder }: Repository,
+  paths: readonly string[],
+): IndexEntry[] {
   const index = paths.length > 0 ? readRegular(join(gitFolder, "index"), MAX_INDEX_BYTES) : undefined;
   if (!index) return [];
   const config = readRegular(join(commonFolder, "config"))?.toString() ?? "";
@@ -54,5 +59,5 @@ export function maskGitCredentials(path: string): Hidden[] {
   const text = readRegular(path)?.toString();
   const cleaned = text === undefined ? undefined : withoutGitCredentials(text);
   if (cleaned === undefined || cleaned === text) return [];
-  return [{ path, isFolder: false, tracked: [], content: Buffer.from(cleaned), watched: true }];
+  return [{ path, isFolder: false, tracked: [], content: Buffer.from(cleaned), credential: GIT_LOGIN, watched: true }];
 }

@@ -6,6 +6,7 @@ import { isWithin, isWithinAny } from "../../policy/file-rules.ts";
 import { carriedSettings } from "../../policy/git-config.ts";
 import type { WallSpec } from "../types.ts";
 import { privateAgentFolder } from "./agent-folder.ts";
+import { surveyCredentials, withCopies } from "./credential-masks.ts";
 import { configuredGuards, globalIgnores, readGitSettings } from "./git-settings.ts";
 import { type Grants, resolveGrants } from "./grants.ts";
 import { projectGuards, settleGuards } from "./guards.ts";
@@ -30,13 +31,18 @@ export function planView(spec: WallSpec): View {
   const gitGuards = [...repositoryGuards(repositories), ...configuredGuards(settings, gitContext)];
   const wanted = [...seen.found.runsLater.map((path) => ({ path })), ...projectGuards(grants), ...gitGuards];
   const settled = settleGuards(wanted, grants);
-  const guards = settled.guards.filter(({ path }) => !isWithinAny(path, seen.hidden));
-  checkCount(guards.length + seen.hidden.length);
+  const { found, harmless } = surveyCredentials(spec, grants, seen, repositories);
+  const hidden = [...new Set([...seen.hidden, ...found.map(({ path }) => path)])].filter(
+    (path) => !harmless.includes(path),
+  );
+  const guards = settled.guards.filter(({ path }) => !isWithinAny(path, hidden));
+  checkCount(guards.length + hidden.length);
 
-  const masks = planMasks(seen.hidden, guards, repositories);
+  const masks = planMasks(hidden, guards, repositories);
+  const covered = withCopies(masks.hidden, found, spec, root);
   const gitConfigs = [...gitGuards.flatMap(({ path, content }) => (content === "" ? [path] : [])), "/etc/gitconfig"];
   const cleaned = [...new Set(gitConfigs)]
-    .filter((path) => isWithinAny(path, seen.visible) && !isWithinAny(path, seen.hidden))
+    .filter((path) => isWithinAny(path, seen.visible) && !isWithinAny(path, hidden))
     .flatMap(maskGitCredentials);
   const filled = (spec.dotenvFiles ?? []).map((path) => trace(path)?.real);
   const isFillable = ({ path, isFolder, content }: Hidden) => filled.includes(path) && !isFolder && !content;
@@ -50,8 +56,8 @@ export function planView(spec: WallSpec): View {
     writable,
     links: [...grants.links, ...seen.links],
     guards,
-    hidden: [...masks.hidden.map((each) => ({ ...each, fillable: isFillable(each) })), ...cleaned],
-    scope: seen.scope,
+    hidden: [...covered.map((each) => ({ ...each, fillable: isFillable(each) })), ...cleaned],
+    scope: { ...seen.scope, opened: [...seen.scope.opened, ...harmless] },
     found: seen.found,
     agent: agentFolder(spec, home, seen.visible),
     git: { settings: carriedSettings(settings), ignored, repositories: masks.repositories },

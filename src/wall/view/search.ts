@@ -1,6 +1,7 @@
 /** One walk through the visible folders, for what must be hidden or guarded. */
 import { type Dirent, readdirSync } from "node:fs";
 import { errorCode } from "../../errors.ts";
+import { isCandidateFolder, isCandidateName } from "../../policy/credential-files/names.ts";
 import { isEnvFile, RUNS_LATER } from "../../policy/file-rules.ts";
 import { inspect, trace } from "./host-files.ts";
 
@@ -8,6 +9,9 @@ export const MAX_SEARCHED_FOLDERS = 50_000;
 
 /** Folders of downloaded or generated files, which would take most of the time. */
 const UNSEARCHED = new Set(["node_modules", "__pycache__", "site-packages", ".mypy_cache", ".gradle", ".next", ".hg"]);
+
+/** To this many folders below the top, every JSON file is looked at for a private key. */
+const OTHER_JSON_DEPTH = 2;
 
 export interface SearchScope {
   readonly folders: readonly string[];
@@ -21,6 +25,10 @@ export interface SearchScope {
 
 export interface Findings {
   readonly hidden: string[];
+  /** The real paths of dotenv files that no pattern hides. */
+  readonly dotenv: string[];
+  /** Files and links whose name or place suggests a credential. */
+  readonly candidates: string[];
   readonly runsLater: string[];
   /** Folders that have a `.git`. */
   readonly workTrees: string[];
@@ -33,26 +41,31 @@ export interface Findings {
 
 /** Goes breadth first, and follows no link. */
 export function search({ folders, skipped, patterns, opened }: SearchScope): Findings {
-  const findings: Findings = { hidden: [], runsLater: [], workTrees: [], folderCount: 0 };
+  const findings: Findings = { hidden: [], dotenv: [], candidates: [], runsLater: [], workTrees: [], folderCount: 0 };
   const hide = patterns.length > 0 ? new RegExp(patterns.join("|"), "s") : undefined;
   const skip = new Set(skipped);
   const runsLater = new Set(RUNS_LATER);
-  const queue = [...folders];
-  for (const folder of queue) {
+  const queue = folders.map((folder) => ({ folder, depth: 0 }));
+  for (const { folder, depth } of queue) {
     if (findings.folderCount++ === MAX_SEARCHED_FOLDERS) return { ...findings, stoppedAt: folder };
+    const isSuspect = isCandidateFolder(folder);
     for (const entry of entriesOf(folder, findings)) {
       const { name } = entry;
+      const isCandidate = isSuspect || (depth <= OTHER_JSON_DEPTH && name.endsWith(".json")) || isCandidateName(name);
+      if (isCandidate && !entry.isDirectory()) findings.candidates.push(`${folder}/${name}`);
       // Most entries are plain files, and the search takes half the time if they go no further.
       if (!hide && name[0] !== "." && name !== "unseen.toml" && !name.endsWith(".env") && entry.isFile()) continue;
       const path = `${folder}/${name}`;
       const isFolder = entry.isDirectory();
-      if ((!isFolder && isEnvFile(name) && !opened.includes(path)) || entry.isSocket() || hide?.test(path)) {
+      if (entry.isSocket() || hide?.test(path)) {
         findings.hidden.push(...whatToHide(path, entry));
+      } else if (!isFolder && isEnvFile(name) && !opened.includes(path)) {
+        for (const real of whatToHide(path, entry)) findings[hide?.test(real) ? "hidden" : "dotenv"].push(real);
       } else if (name === ".git") {
         findings.workTrees.push(folder);
       } else {
         if (runsLater.has(name)) findings.runsLater.push(path);
-        if (isFolder && !UNSEARCHED.has(name) && !skip.has(path)) queue.push(path);
+        if (isFolder && !UNSEARCHED.has(name) && !skip.has(path)) queue.push({ folder: path, depth: depth + 1 });
       }
     }
   }

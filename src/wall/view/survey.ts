@@ -17,6 +17,8 @@ export interface Survey {
   /** Every folder that is shown, in any way. */
   readonly visible: readonly string[];
   readonly hidden: readonly string[];
+  /** Those of `hidden` that are there for their dotenv name alone. */
+  readonly dotenv: readonly string[];
   readonly scope: SearchScope;
   readonly found: Findings;
 }
@@ -51,7 +53,9 @@ export function survey(spec: WallSpec, grants: Grants): Survey {
   const listed = real([...rules.paths, ...toolchains.credentials, ...systemCredentials(), ...sockets]);
   // A folder above the project needs no mask, unless the guest would see more of it than the project.
   const needsMask = (path: string) => isWithinAny(path, visible) && !isWithin(root, path);
-  const hidden = outermost([...concealed, ...found.hidden, ...listed].filter(needsMask));
+  const always = outermost([...concealed, ...found.hidden, ...listed].filter(needsMask));
+  const dotenv = [...new Set(found.dotenv)].filter((path) => needsMask(path) && !isWithinAny(path, always));
+  const hidden = [...always, ...dotenv];
   const links = shown.flatMap((traced) => traced.links);
-  return { programs, links, environment: toolchains.environment, own, visible, hidden, scope, found };
+  return { programs, links, environment: toolchains.environment, own, visible, hidden, dotenv, scope, found };
 }

@@ -23,6 +23,11 @@ export function systemFolders(): string[] {
 const CREDENTIALS = ["shadow", "shadow-", "gshadow", "gshadow-", "krb5.keytab", "ssl/private", "pki/tls/private"];
 const CREDENTIAL_FOLDERS = ["letsencrypt", "wireguard", "kubernetes", "apt/auth.conf.d", "NetworkManager"];
 
+/** Package managers' settings for the whole machine, which may hold a registry's login. */
+export const SYSTEM_SETTINGS = ["/etc/npmrc", "/etc/pip.conf", "/etc/xdg/pip/pip.conf", "/etc/uv/uv.toml"].concat(
+  ["/usr", "/usr/local", "/opt/homebrew"].map((prefix) => `${prefix}/etc/npmrc`),
+);
+
 /** The machine's own credentials, as far as this user can read them. That matters most for root. */
 export function systemCredentials(): string[] {
   const hostKeys = list("/etc/ssh").flatMap(({ name }) => (/^ssh_host_.*_key$/.test(name) ? [`ssh/${name}`] : []));

@@ -1,0 +1,123 @@
+/** Which files are opened to look for a credential. A name only makes a candidate: the content decides. */
+import { basename, dirname } from "node:path";
+
+/** How a file is read. `sniff` is for a file whose name says nothing of its syntax. */
+export type Format =
+  | "settings"
+  | "variables"
+  | "dotenv"
+  | "json"
+  | "json-keys"
+  | "netrc"
+  | "pgpass"
+  | "key"
+  | "keystore"
+  | "token"
+  | "state"
+  | "sniff";
+
+export interface FileType {
+  /** A few words for the user. */
+  readonly kind: string;
+  readonly format: Format;
+}
+
+interface Rule extends FileType {
+  readonly name: RegExp;
+  /** What the path of the file's folder must end in. */
+  readonly folder?: RegExp;
+}
+
+function rule(kind: string, format: Format, name: string, folder?: string): Rule {
+  return { kind, format, name: new RegExp(`^(?:${name})$`, "is"), folder: folder ? new RegExp(folder) : undefined };
+}
+
+const ANY = ".*";
+const CONFIG = "ya?ml|toml|ini|cfg|conf|properties";
+
+/** The first that fits counts. */
+const RULES: readonly Rule[] = [
+  rule("npm settings", "settings", "\\.?npmrc"),
+  rule("Yarn settings", "settings", "\\.yarnrc(?:\\.ya?ml)?"),
+  rule("Bun settings", "settings", "\\.?bunfig\\.toml"),
+  rule("Python index logins", "settings", "\\.pypirc|pip\\.(?:conf|ini)|auth\\.toml|uv\\.toml|\\.condarc"),
+  rule("Gradle settings", "settings", "(?:gradle|local|key|keystore|signing|sentry)\\.properties"),
+  rule("package logins", "settings", "nuget\\.config|\\.gemrc"),
+  rule("package logins", "json", "auth\\.json"),
+  rule("direnv settings", "variables", "\\.envrc(?:\\..*)?"),
+  rule("netrc logins", "netrc", "[._]netrc|\\.authinfo"),
+  rule("git logins", "settings", "\\.git-credentials|\\.gitmodules|\\.lfsconfig"),
+  rule("PostgreSQL passwords", "pgpass", "\\.pgpass|pgpass\\.conf"),
+  rule("database logins", "settings", "\\.my\\.cnf|\\.?pg_service\\.conf"),
+  rule("Docker logins", "json", "\\.dockercfg|\\.dockerconfigjson"),
+  rule("kubeconfig", "settings", "(?:.*[._-])?kubeconfig(?:[_-][^.]*)?(?:\\.(?:ya?ml|conf))?"),
+  rule("Terraform state", "state", ".*\\.tfstate(?:\\.\\d+)?(?:\\.backup)?"),
+  rule("Terraform variables", "variables", ".*\\.(?:tfvars|pkrvars\\.hcl)"),
+  rule("Terraform variables", "json", ".*\\.tfvars\\.json"),
+  rule("tool logins", "settings", "\\.(?:terraformrc|s3cfg|boto|sentryclirc|databrickscfg)|rclone\\.conf"),
+  rule("a token", "token", "\\.vault[_-](?:token|pass(?:word)?)(?:\\.txt)?"),
+  rule("Rails master key", "token", "master\\.key"),
+  rule("a keystore", "keystore", ".*\\.(?:p12|pfx|jks|jceks|keystore|bks|keytab|kdbx|ppk)"),
+  rule("a private key", "key", ".*\\.(?:pem|key|p8|pk8|der|asc)|id_(?:rsa|dsa|ecdsa|ed25519)[^.]*"),
+  rule("a private key", "sniff", "id_[^.]*|[^.]*[_-](?:rsa|ed25519|key)"),
+  rule("a service account", "json", ".*(?:service[._-]?account|adminsdk).*\\.json"),
+  rule("OAuth client secret", "json", "client_secret.*\\.json"),
+  rule("credentials", "json", "(?:.*[._-])?(?:credentials?|creds|secrets?)(?:[._-].*)?\\.json|\\.?token\\.json"),
+  rule("credentials", "settings", `(?:.*[._-])?(?:credentials|secrets)(?:\\.[^.]*)?\\.(?:${CONFIG})`),
+  rule("credentials", "sniff", "\\.?(?:credentials|secrets?)"),
+  rule("Docker logins", "json", "config\\.json", "/\\.?docker$"),
+  rule("kubeconfig", "settings", "config", "/\\.kube$"),
+  rule("package logins", "settings", "config|config\\.toml|settings\\.xml", "/\\.(?:bundle|cargo|m2|mvn)$"),
+  rule("GitHub login", "settings", "hosts\\.yml", "/gh$"),
+  rule("cloud credentials", "sniff", ANY, "/\\.(?:aws(?:/(?:sso|cli)/cache)?|azure|oci)$"),
+  rule("a private key", "sniff", ANY, "/\\.ssh$"),
+  rule("a secret", "sniff", "[^.]+(?:\\.(?:txt|json))?", "/\\.?secrets$"),
+];
+
+const union = (patterns: readonly RegExp[], flags = "") =>
+  new RegExp(patterns.map(({ source }) => source).join("|"), flags);
+const BY_NAME = union(
+  RULES.flatMap(({ name, folder }) => (folder ? [] : [name])),
+  "is",
+);
+const BY_FOLDER = union(RULES.flatMap(({ folder }) => folder ?? []));
+
+/** A quick test for a search: whether a rule may fit a file of this name in any folder. */
+export function isCandidateName(name: string): boolean {
+  return BY_NAME.test(name);
+}
+
+/** The same for every file of a folder. */
+export function isCandidateFolder(path: string): boolean {
+  return BY_FOLDER.test(path);
+}
+
+/** In these, "password" is followed by its translation. */
+const TRANSLATIONS =
+  /\/(?:locales?|i18n|l10n|lang|translations?|messages)\/(?:[^/]+\/)?[^/]+\.(?:json|ya?ml|properties)$/;
+const TEMPLATE = /[._-](?:example|sample|template|schema)(?:\.[^.]*)?$/i;
+
+export function fileType(path: string): FileType | undefined {
+  const [folder, name] = [dirname(path), basename(path)];
+  if (TRANSLATIONS.test(path) || TEMPLATE.test(name)) return undefined;
+  return RULES.find((each) => each.name.test(name) && (each.folder?.test(folder) ?? true));
+}
+
+export const DOTENV: FileType = { kind: "tracked dotenv file", format: "dotenv" };
+export const POINTED_TO: FileType = { kind: "named by a variable", format: "sniff" };
+/** A downloaded service account may be given any name. */
+export const OTHER_JSON: FileType = { kind: "a private key", format: "json-keys" };
+
+const TEST_FOLDER = "(?:tests?|specs?|e2e|fixtures?|test[_-]?(?:data|certs|keys|fixtures)|__\\w+__)";
+const IN_TEST_FOLDER = new RegExp(`(?:^|/)${TEST_FOLDER}/|(?:^|/)debug\\.keystore$`, "i");
+const IN_DEPENDENCY_TESTS = new RegExp(`(?:^|/)(?:vendor|pkg/mod|registry/src|gems)/.+/${TEST_FOLDER}/`);
+
+/** Whether a path within a work tree is where tests keep their keys. Android's debug key is public too. */
+export function isFixturePath(relativePath: string): boolean {
+  return IN_TEST_FOLDER.test(relativePath);
+}
+
+/** Whether the path is among the tests of a downloaded package. */
+export function isDependencyFixture(path: string): boolean {
+  return IN_DEPENDENCY_TESTS.test(path);
+}

@@ -43,7 +43,8 @@ export interface Broker extends AsyncDisposable {
   readonly standIns: ReadonlyMap<string, string>;
   /** Takes effect at once, and ends what is under way and no longer permitted. Earlier values stay scrubbed. */
   update(policy: BrokerPolicy): void;
-  guestEnvironment(writeFile: FileWriter): Promise<Map<string, string>>;
+  /** `nodeOptions` takes the place of a stored NODE_OPTIONS. */
+  guestEnvironment(writeFile: FileWriter, nodeOptions?: string): Promise<Map<string, string>>;
 }
 
 export async function startBroker(options: BrokerOptions): Promise<Broker> {
@@ -83,11 +84,9 @@ export async function startBroker(options: BrokerOptions): Promise<Broker> {
     certificate: authority.certificate,
     standIns: new Map(services.flatMap(({ standIns = [] }) => [...standIns])),
     update: (policy) => tenant.update(policy),
-    async guestEnvironment(writeFile) {
+    guestEnvironment(writeFile, nodeOptions = tenant.rules.variables.get("NODE_OPTIONS")) {
       const certificates = [authority.certificate, ...trusted];
-      const variables = await guestEnvironment({ port, token, certificates, lists: tenant.rules.lists }, writeFile);
-      const more = await Promise.all(services.map((service) => service.environment?.(writeFile) ?? []));
-      return new Map([...variables, ...more.flatMap((each) => [...each])]);
+      return guestEnvironment({ port, token, certificates, lists: tenant.rules.lists, nodeOptions }, writeFile);
     },
     async [Symbol.asyncDispose]() {
       for (const watcher of tenant.watchers) watcher.stop();

@@ -1,5 +1,6 @@
-import { matchesHost, type Scheme, unbracketed } from "../policy/host.ts";
+import { DEFAULT_PORTS, matchesHost, type Scheme, unbracketed } from "../policy/host.ts";
 import type { HostLists } from "../policy/network.ts";
+import { nodePreload } from "./node-preload.ts";
 import { CA_VARIABLES, javaTrustStore } from "./trust.ts";
 
 /** Puts a public file where the guest can read it, and returns the guest's path. */
@@ -13,6 +14,8 @@ export interface Endpoint {
   /** All that the guest should trust, one PEM block each. */
   readonly certificates: readonly string[];
   readonly lists: HostLists;
+  /** The user's own NODE_OPTIONS for the guest. */
+  readonly nodeOptions?: string;
 }
 
 const LOOPBACK = ["localhost", "127.0.0.1", "[::1]", "0.0.0.0"];
@@ -33,6 +36,11 @@ export async function guestEnvironment(endpoint: Endpoint, writeFile: FileWriter
   const proxies = { http_proxy: proxy, https_proxy: proxy, all_proxy: proxy, no_proxy: noProxy };
   for (const [name, value] of Object.entries(proxies)) variables.set(name, value).set(name.toUpperCase(), value);
   variables.set("NODE_USE_ENV_PROXY", "1");
+  // A remote guest's NODE_OPTIONS is its image's, which we cannot add to.
+  if (!remote) {
+    const preload = await writeFile("node-proxy.cjs", Buffer.from(nodePreload(brokeredLoopback(endpoint.lists))));
+    variables.set("NODE_OPTIONS", `--require ${JSON.stringify(preload)} ${endpoint.nodeOptions ?? ""}`.trim());
+  }
   // wget built with GnuTLS reads no CA variable.
   variables.set("WGETRC", await writeFile("wgetrc", Buffer.from(`ca_certificate = ${bundle}\n`)));
   const javaOptions = [
@@ -46,4 +54,12 @@ export async function guestEnvironment(endpoint: Endpoint, writeFile: FileWriter
 /** Loopback means the guest's own servers, except under a name that the user bound or allowed. */
 function guestsOwnHosts({ bound, allow }: HostLists): string[] {
   return LOOPBACK.filter((host) => ![...bound, ...allow].some((pattern) => matchesHost(pattern, host)));
+}
+
+/** Each `HOST:PORT` of the user's loopback that they bound or allowed. */
+function brokeredLoopback({ bound, allow }: HostLists): string[] {
+  const patterns = [...bound, ...allow].filter(({ host }) => LOOPBACK.includes(host));
+  return patterns.flatMap(({ host, port }) => {
+    return (port === undefined ? Object.values(DEFAULT_PORTS) : [port]).map((each) => `${unbracketed(host)}:${each}`);
+  });
 }

@@ -1,7 +1,6 @@
 /** What a kind of binding adds to the broker. Policy, approvals, audit and scrubbing are the broker's, for all. */
 import type { Readable } from "node:stream";
 import type { Binding } from "../policy/binding.ts";
-import type { FileWriter } from "./guest-environment.ts";
 import type { Timeouts } from "./limits.ts";
 import type { Origin, RequestHead } from "./messages.ts";
 import type { Grant, Rules } from "./rules.ts";
@@ -54,6 +53,4 @@ export interface Site {
 export interface Service extends Partial<Disposable> {
   /** By key, what the guest is given in place of the bare placeholder. */
   readonly standIns?: ReadonlyMap<string, string>;
-  /** Variables that the kind's clients need. */
-  environment?(writeFile: FileWriter): Promise<Iterable<[string, string]>>;
 }

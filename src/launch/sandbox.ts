@@ -103,15 +103,17 @@ export async function openSandbox(session: Session, request: SandboxRequest, pur
   const onFetch = (target: RedactTarget) => lasting?.onHandOver([target]);
   const goods = { values: resolved.values, placeholders };
   const access = new PlannedAccess(session, planned, resolved, { name, placeholders, onFetch });
+  const passEnv = [...(request.passEnv ?? []), ...(profile?.passEnv ?? [])];
+  const passesNodeOptions = [...session.workspace.manifest.run.passEnv, ...passEnv].includes("NODE_OPTIONS");
+  const nodeOptions = passesNodeOptions ? session.user.env.NODE_OPTIONS : undefined;
   // Ours come last: a stored variable must not be able to point the guest past the broker.
   const variables = new Map([
     ...wall.environment,
     ...plannedVariables(plan, goods),
-    ...(await broker.guestEnvironment((file, content) => wall.writeFile("public", file, content))),
+    ...(await broker.guestEnvironment((file, content) => wall.writeFile("public", file, content), nodeOptions)),
     ...(await furnish(wall, plan, { ...goods, stack, access })),
     ["UNSEEN_SANDBOX", name],
   ]);
-  const passEnv = [...(request.passEnv ?? []), ...(profile?.passEnv ?? [])];
   const env = environmentFor(session, { plan, passEnv }, variables);
 
   const added = wall.backend === "none" ? undefined : profile?.behindWall;

@@ -62,7 +62,7 @@ test("grpc-js streams both ways, and gets its status from the trailers", () =>
 
 test.each([
   ["Node's WebSocket", NODE, "built-in"],
-  ["ws, given Node's agent,", NODE, "ws"],
+  ["ws", NODE, "ws"],
 ])("%s gets a value that is split over fragments as its placeholder", (_, runtime, library) =>
   expectWebSocketEcho(user, [runtime, client("websocket.mjs"), library]),
 );

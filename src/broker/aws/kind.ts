@@ -7,7 +7,6 @@ import { MAX_SIGNED_BODY_BYTES } from "../limits.ts";
 import type { Origin, RequestHead } from "../messages.ts";
 import { Refusal } from "../refusal.ts";
 import { type Grant, type Rules, reaches } from "../rules.ts";
-import { nodePreload } from "./node-preload.ts";
 import { actionsOf, isS3, type Scope, scopeOf } from "./request.ts";
 
 type AwsGrant = Grant<AwsBinding>;
@@ -27,15 +26,6 @@ export const aws: Kind<AwsBinding> = {
     checkSupported(head, scope);
     return signing(head, { scope, origin, rules, grants: permitting(grants, head, scope, origin) });
   },
-
-  serve: async ({ tenant }) => ({
-    async environment(writeFile) {
-      const { rules } = tenant;
-      const script = nodePreload(rules.grantsOf("aws").flatMap(({ patterns }) => patterns));
-      const option = `--require ${JSON.stringify(await writeFile("aws-proxy.cjs", Buffer.from(script)))}`;
-      return [["NODE_OPTIONS", `${option} ${rules.variables.get("NODE_OPTIONS") ?? ""}`.trim()]];
-    },
-  }),
 };
 
 interface Call {

@@ -2,10 +2,11 @@ import { expect, test } from "bun:test";
 import { createECDH, createPrivateKey, createPublicKey, generateKeyPairSync, sign, verify } from "node:crypto";
 import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import fc from "fast-check";
 import { halvesOfPrivateKeys, makeStandIn } from "../../src/policy/stand-in/stand-in.ts";
 import { standInCache } from "../../src/vault/stand-in-cache.ts";
 import { scratch } from "../support/scratch.ts";
-import { run, standIn, standIns } from "./support.ts";
+import { run, standIn, standIns, survivors } from "./support.ts";
 
 const KINDS = {
   "RSA 2048": ["rsa", { modulusLength: 2048 }],
@@ -160,6 +161,26 @@ test("a key that cannot be read gets a valid one under the same label", () => {
   const filler = ["BEGIN", "END"].map((edge) => `-----${edge} RSA PRIVATE KEY-----`).join("\nyour key here\n");
   expect(describe(standIn(koblitz))).toContain("P-256");
   expect(describe(standIn(filler))).toContain("(2048 bit)");
+});
+
+test("nothing of a key survives, wherever it is cut or garbled", () => {
+  const { privateKey } = pair("P-256");
+  const path = join(scratch(), "key");
+  run("ssh-keygen", ["-q", "-t", "ed25519", "-N", "", "-f", path]);
+  const [ssh, sec1, jwk] = [readFileSync(path, "utf8"), pem(privateKey, "sec1"), privateKey.export({ format: "jwk" })];
+  // Each with a stretch that lies inside its private number.
+  const samples = [
+    [ssh, ssh.split("\n")[4].slice(8, 45)],
+    [sec1, sec1.split("\n")[1].slice(12, 50)],
+    [JSON.stringify(jwk), jwk.d],
+  ];
+  const holds = ([text, secret], at, removed, inserted) => {
+    const garbled = text.slice(0, at % text.length) + inserted + text.slice((at % text.length) + removed);
+    expect(survivors(secret, text)).not.toEqual([]);
+    expect(survivors(secret, standIn(garbled))).toEqual([]);
+  };
+  const edits = [fc.nat(), fc.nat(9), fc.constantFrom("", "A", "////", "-", '"', "\n", "-----")];
+  fc.assert(fc.property(fc.constantFrom(...samples), ...edits, holds), { seed: 13, numRuns: 1500 });
 });
 
 test("the cache saves the search for an RSA key, and no fault of it changes a stand-in", () => {

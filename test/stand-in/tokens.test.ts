@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { randomBytes, randomUUID } from "node:crypto";
 import fc from "fast-check";
+import { PROVIDERS } from "../../src/policy/providers.ts";
 import { protectsStoredData } from "../../src/policy/stand-in/encrypts.ts";
 import { makeStandIn } from "../../src/policy/stand-in/stand-in.ts";
 import { letters, random, run, standIn, survivors } from "./support.ts";
@@ -46,6 +47,12 @@ test.each(Object.keys(FORMS))("%s keeps its form, and neither its content nor a 
   expect(survivors(value.slice(-12), value)).not.toEqual([]);
   for (let round = 0; round < 50; round++) expect(standIn(make())).toBe(made);
   expect(standIn(value, "another/KEY")).not.toBe(made);
+});
+
+test("every prefix in the catalogue of providers is kept", () => {
+  const all = PROVIDERS.flatMap(({ prefixes = [], sharedPrefixes = [] }) => [...prefixes, ...sharedPrefixes]);
+  expect(all.filter((prefix) => standIn(prefix + random(20, "hex")).startsWith(prefix))).toEqual(all);
+  expect(standIn(`bluebird_${letters(40)}`)).not.toContain("bluebird");
 });
 
 test("a stand-in is the same in every release", () => {

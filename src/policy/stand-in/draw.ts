@@ -18,11 +18,13 @@ export class Draw {
     return createHash("shake256", { outputLength: length }).update(`unseen stand-in\0${this.seed}`).digest();
   }
 
-  text(alphabet: string, length: number): string {
+  /** `except` gives some positions an alphabet of their own. */
+  text(alphabet: string, length: number, except: Readonly<Record<number, string>> = {}): string {
     const picks = this.bytes(length);
-    picks.forEach((pick, at) => {
-      picks[at] = alphabet.charCodeAt(pick % alphabet.length);
-    });
+    for (let at = 0; at < length; at++) {
+      const choices = except[at] ?? alphabet;
+      picks[at] = choices.charCodeAt((picks[at] as number) % choices.length);
+    }
     return picks.toString("latin1");
   }
 }

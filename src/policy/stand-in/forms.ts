@@ -17,6 +17,7 @@ const MAX_WRAPPINGS = 6;
 /** Longer than any real URL or connection string. A longer value is not read as one. */
 const MAX_ADDRESS_LENGTH = 8192;
 
+const ONLY_BASE64 = /^[\w+/\r\n-]+={0,2}$/;
 const LISTED_KEY = /^(?:base64:)?[\w+/-]{8,}={0,2}$/;
 
 export function standInForBytes(value: Uint8Array, draw: Draw, keys: KeySource): Buffer {
@@ -28,24 +29,25 @@ export function standInForBytes(value: Uint8Array, draw: Draw, keys: KeySource):
 }
 
 function standInForText(whole: string, draw: Draw, keys: KeySource, depth: number): string {
-  if (depth > MAX_WRAPPINGS) return tokenStandIn(whole, draw);
-  const inner = (text: string, part: Draw): string => standInForText(text, part, keys, depth + 1);
   const newline = whole.endsWith("\r\n") ? "\r\n" : whole.endsWith("\n") ? "\n" : "";
   const value = whole.slice(0, whole.length - newline.length);
-  if (value === "") return whole && tokenStandIn(whole, draw);
-  const isShort = value.length <= MAX_ADDRESS_LENGTH;
+  if (depth > MAX_WRAPPINGS || value === "") return tokenStandIn(whole, draw);
+  const inner: Replace = (text, part) => standInForText(text, part, keys, depth + 1);
   const unwrapped = (bytes: Buffer): Buffer | string | undefined =>
     derStandIn(bytes, draw, keys) ?? (isDocument(bytes) ? inner(bytes.toString(), draw) : undefined);
-  const made =
+  const made = ONLY_BASE64.test(value) ? inBase64(value, unwrapped) : structured(value, draw, keys, inner);
+  return (made ?? tokenStandIn(value, draw)) + newline;
+}
+
+function structured(value: string, draw: Draw, keys: KeySource, inner: Replace): string | undefined {
+  return (
     jsonStandIn(value, draw, keys, inner) ??
     pemStandIn(value, draw, keys) ??
     sshPublicStandIn(value, draw, keys) ??
     jwtStandIn(value, draw) ??
     listStandIn(value, draw, inner) ??
-    (isShort ? (urlStandIn(value, draw) ?? connectionStringStandIn(value, draw)) : undefined) ??
-    inBase64(value, unwrapped) ??
-    tokenStandIn(value, draw);
-  return made + newline;
+    (value.length > MAX_ADDRESS_LENGTH ? undefined : (urlStandIn(value, draw) ?? connectionStringStandIn(value, draw)))
+  );
 }
 
 /** Keys or URLs with commas between them. */
@@ -66,7 +68,6 @@ function isDocument(bytes: Buffer): boolean {
 
 /** Replaces what base64 holds, if `replace` knows it. The result is on one line. */
 function inBase64(value: string, replace: (bytes: Buffer) => Buffer | string | undefined): string | undefined {
-  if (!/^[\w+/-]{20}[\w+/\r\n-]*={0,2}$/.test(value)) return undefined;
   const made = replace(Buffer.from(value, "base64"));
   if (made === undefined) return undefined;
   const padded = Buffer.from(made).toString("base64");

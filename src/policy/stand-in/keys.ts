@@ -135,9 +135,25 @@ function rsaKey(bits: number, draw: Draw): Buffer {
 
 /** Its top two bits are set, so that the product of two has all their bits. */
 function prime(bits: number, draw: Draw): bigint {
-  let candidate = BigInt.asUintN(bits, toNumber(draw.bytes(Math.ceil(bits / 8)))) | (3n << BigInt(bits - 2)) | 1n;
-  while (candidate % EXPONENT === 1n || !checkPrimeSync(candidate)) candidate += 2n;
-  return candidate;
+  const start = BigInt.asUintN(bits, toNumber(draw.bytes(Math.ceil(bits / 8)))) | (3n << BigInt(bits - 2)) | 1n;
+  const divisors = smallPrimes().map((divisor) => ({ divisor, remainder: Number(start % BigInt(divisor)) }));
+  for (let offset = 0; ; offset += 2) {
+    if (divisors.some(({ divisor, remainder }) => (remainder + offset) % divisor === 0)) continue;
+    const candidate = start + BigInt(offset);
+    if (candidate % EXPONENT !== 1n && checkPrimeSync(candidate)) return candidate;
+  }
+}
+
+/** Dividing by these spares nine in ten candidates the slow test. */
+function smallPrimes(): number[] {
+  const primes: number[] = [];
+  const composite = new Uint8Array(1 << 16);
+  for (let number = 3; number < composite.length; number += 2) {
+    if (composite[number]) continue;
+    primes.push(number);
+    for (let multiple = number * number; multiple < composite.length; multiple += number) composite[multiple] = 1;
+  }
+  return primes;
 }
 
 function inverse(number: bigint, modulus: bigint): bigint {

@@ -1,5 +1,6 @@
 /** Stand-ins for lists of `name=value`: a URL's query, and the connection strings of ADO.NET, Azure, JDBC and libpq. */
 import type { Draw } from "./draw.ts";
+import { jwtStandIn } from "./jwt.ts";
 import { isKnownCredential, isKnownSetting, isOrdinary, isSetting, namesCredential } from "./parts.ts";
 import { tokenStandIn } from "./token.ts";
 
@@ -21,6 +22,7 @@ const LEAD = /^(?:(?:mysql|pgsql|sqlsrv):|(?:[a-z\d.-]{1,253}:\d{2,5},){1,9})/;
 
 /** Whatever is no pair is left out: it could be the rest of a password that holds the separator. */
 export function readPairs(text: string, separator: Separator): Pair[] {
+  if (text === "") return [];
   const quoted = separator === "&" ? "" : `(${QUOTED})(?=${separator}|$)|`;
   const equals = separator === " " ? "=" : "= ?";
   const pair = new RegExp(`(?<=^|${separator})([^=${separator}]{1,48})(${equals})(?:${quoted}[^${separator}]*)`, "g");
@@ -54,7 +56,7 @@ export function writePairs(pairs: readonly Pair[], separator: Separator, draw: D
 /** For a part of a URL, which is percent-encoded. */
 export function escapedStandIn(value: string, draw: Draw): string {
   const decoded = value.replace(/%([\da-f]{2})/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)));
-  return encodeURIComponent(tokenStandIn(decoded, draw));
+  return encodeURIComponent(jwtStandIn(decoded, draw) ?? tokenStandIn(decoded, draw));
 }
 
 /** It needs a credential and a known setting, so that a password with an equals sign is not taken for one. */

@@ -20,7 +20,7 @@ const CREDENTIALS = anyOf(`
 const USERS = anyOf("user(?:name|id)? uid login");
 
 const SETTINGS = anyOf(`
-  type kind provider driver dialect engine protocol defaultendpointsprotocol scheme version apiversion env environment
+  type kind provider driver dialect engine protocol defaultendpointsprotocol scheme (?:api|server)?version env environment
   host(?:name|addr)?s? server servername datasource address port socket unixsocket family region location zone bucket
   db dbname database(?:name)? initialcatalog schema currentschema searchpath instance(?:name)? warehouse role namespace
   accountname sharedaccesskeyname entitypath deviceid endpointsuffix replicaset authsource authmechanism authentication
@@ -29,13 +29,14 @@ const SETTINGS = anyOf(`
   (?:server)?timezone \\w*timeout sv sp sr ss srt st se spr
   (?:project|quotaproject|client|tenant|subscription|application|app)(?:id)? (?:client)?email universedomain
   (?:auth|token)uri (?:authprovider|client)x509certurl redirecturis? javascriptorigins scopes? audience issuer
-  authdomain storagebucket alg algorithm`);
+  authdomain storagebucket alg algorithm (?:pool|auth|gssenc|sql)mode sslnegotiation sslcert transport encryption vhost`);
 
 /** Settings that vendors generate, and that look random for that reason. */
 const GENERATED = /(?:id|email|certurl|host|server|domain|bucket)$/;
 
 const ADDRESSES = /(?:url|uri|endpoint)$/;
 const ORIGIN = /^[a-z]{2,10}:\/\/[\w.-]{1,253}(?::\d{1,5})?(?:\/(?:api|v\d|devstoreaccount1))*\/?$/;
+const SUPABASE_USER = /^postgres\.[a-z]{20}$/;
 const SWITCH_OR_COUNT = /^(?:true|false|yes|no|on|off|\d{1,5}|)$/i;
 
 /** A login, a query, or a credential assigned inside the value. */
@@ -75,6 +76,7 @@ export function isSetting(name: string, value: string, credentials: readonly str
 /** Whether a user name, a segment of a path or a member's name reads as something that a person chose. */
 export function isOrdinary(text: string, credentials: readonly string[] = []): boolean {
   if (text.length > 100 || /[=;&:]/.test(text) || repeats(text, credentials)) return false;
+  if (SUPABASE_USER.test(text)) return true;
   return !looksGenerated(text) && !credentialShape(text);
 }
 

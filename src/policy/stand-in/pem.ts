@@ -67,6 +67,7 @@ const LEGACY_ENCRYPTED = /Proc-Type: ?4,ENCRYPTED\s*DEK-Info: ?([\w-]+,(?:[\dA-F
 
 /** Keeps the blocks' labels and order, how lines are broken, and quotes around it all. Other text is dropped. */
 export function pemStandIn(value: string, draw: Draw, keys: KeySource): string | undefined {
+  if (!value.includes("-----BEGIN ")) return undefined;
   const blocks = [...value.matchAll(BLOCK)].filter(([, label]) => label !== "EC PARAMETERS");
   if (!blocks[0]) return undefined;
   const lineBreak = LINE_BREAK.exec(blocks[0][2] as string)?.[0] ?? "";

@@ -52,7 +52,7 @@ export function makeStandIns(requests: Requests, cache?: StandInCache): Map<stri
     made.set(name, isFinal ? survey.standIn : different(request, keys));
   }
   for (const [name, owner] of webPushPairs(shortValues(requests))) {
-    const half = webPushPublicKey(Buffer.from(made.get(owner) as Uint8Array).toString());
+    const half = webPushPublicKey(textOf(made.get(owner) as Uint8Array));
     if (half) made.set(name, Buffer.from(half));
   }
   return made;
@@ -124,5 +124,5 @@ function shortValues(requests: Requests): Map<string, string> {
 }
 
 function textOf(bytes: Uint8Array): string {
-  return new TextDecoder().decode(bytes);
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString();
 }

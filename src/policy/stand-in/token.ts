@@ -11,18 +11,17 @@ const BASE32 = `${UPPER}234567`;
 /** Valid in base64 and in base64url, which a key does not always tell apart, and never in need of escaping. */
 const ALPHANUMERIC = UPPER + LOWER + DIGITS;
 
-/** Public prefixes beyond those that placeholders keep. Of two that fit, the longer counts. */
-const MORE_PREFIXES = `
-  base64: hex: 0x AKIA ASIA GOCSPX- ya29. 1// sb_secret_ sb_publishable_ sbp_ shpat_ shpss_ shpca_ shppa_
-  sq0atp- sq0csp- xoxa- xoxr- xoxs- xkeysib- xsmtpsib- sntrys_ sntryu_ phc_ phx_ lsv2_pt_ lsv2_sk_ pcsk_
-  tvly- nvapi- hvs. hvb. dp.st. dp.pt. dckr_pat_ glrt- gldt- glptt- glsa_ glc_ pscale_pw_ pscale_tkn_ figd_ NRAK-
-  vercel_blob_rw_ tr_dev_ tr_prod_ tr_stg_ signkey-prod- signkey-test- polar_oat_ polar_whs_ pdl_ntfset_ ajkey_
-  sk_prod_ sk_dev_ k4.local. k3.local.`
-  .trim()
-  .split(/\s+/);
+/** Public prefixes beyond those that placeholders keep. With under 16 characters after it, one is a telling share. */
+const MORE_PREFIXES = new RegExp(
+  `^(?:${String.raw`base64: hex: 0x AKIA ASIA GOCSPX- ya29\. 1// sb_secret_ sb_publishable_ sbp_ shp(?:at|ss|ca|pa)_
+  sq0(?:atp|csp)- xox[ars]- xkeysib- xsmtpsib- sntry[su]_ ph[cx]_ lsv2_(?:pt|sk)_ pcsk_ tvly- nvapi- hv[sb]\.
+  dp\.[sp]t\. dckr_pat_ gl(?:rt|dt|ptt)- glsa_ glc_ pscale_(?:pw|tkn)_ figd_ NRAK- vercel_blob_rw_
+  tr_(?:dev|stg|prod)_ signkey-(?:prod|test)- polar_(?:oat|whs)_ pdl_ntfset_ ajkey_ sk_(?:prod|dev)_
+  k[34]\.local\.`.replace(/\s+/g, "|")})(?=.{16})`,
+);
 
-/** With less than this after it, a prefix would be a telling share of the value. */
-const MIN_HIDDEN = 16;
+/** How every prefix of a placeholder starts. Most values need no search through them. */
+const MAY_BE_PREFIXED = /^(?:[A-Za-z\d]{1,12}[_.-]|AIza)/;
 
 const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const BASE64 = /^([\w+/-]+)(={0,2})$/;
@@ -53,16 +52,11 @@ function password(value: string, draw: Draw): string {
 /** Has a character of each kind, for password rules. The last has no stray bits, for strict decoders. */
 export function base64(length: number, draw: Draw): string {
   const last = [ALPHANUMERIC, ALPHANUMERIC, "AQgw", "AEIMQUYcgkosw048"][length % 4] as string;
-  const picks = draw.bytes(length);
-  picks.forEach((pick, at) => {
-    const alphabet = at === length - 1 ? last : ([LOWER, UPPER, DIGITS][at] ?? ALPHANUMERIC);
-    picks[at] = alphabet.charCodeAt(pick % alphabet.length);
-  });
-  return picks.toString("latin1");
+  return draw.text(ALPHANUMERIC, length, { 0: LOWER, 1: UPPER, 2: DIGITS, [length - 1]: last });
 }
 
 export function digits(length: number, draw: Draw): string {
-  return draw.part("first").text(DIGITS.slice(1), 1) + draw.text(DIGITS, length - 1);
+  return draw.text(DIGITS, length, { 0: DIGITS.slice(1) });
 }
 
 /** A value whose encoding fixes its length. */
@@ -95,8 +89,7 @@ function sameLength(value: string, draw: Draw): string {
 }
 
 function uuid(draw: Draw): string {
-  const variant = draw.part("variant").text("89ab", 1);
-  return draw.text(HEX, 30).replace(/(.{8})(.{4})(.{3})(.{3})/, `$1-$2-4$3-${variant}$4-`);
+  return draw.text(HEX, 36, { 8: "-", 13: "-", 14: "4", 18: "-", 19: "89ab", 23: "-" });
 }
 
 function inCaseOf(value: string, hex: string): string {
@@ -105,11 +98,8 @@ function inCaseOf(value: string, hex: string): string {
 
 /** A vendor's key keeps its prefix, and the length of each of its fields. */
 function prefixed(value: string, draw: Draw): string | undefined {
-  let prefix = publicPrefix(Buffer.from(value.slice(0, 64)));
-  for (const other of MORE_PREFIXES) {
-    const fits = other.length > prefix.length && value.length >= other.length + MIN_HIDDEN;
-    if (fits && value.startsWith(other)) prefix = other;
-  }
+  const listed = MAY_BE_PREFIXED.test(value) ? publicPrefix(Buffer.from(value.slice(0, 64))) : "";
+  const prefix = MORE_PREFIXES.exec(value)?.[0] ?? listed;
   const body = value.slice(prefix.length);
   // One random key in 4,096 starts with 0x.
   if (prefix === "" || (prefix === "0x" && !/^[\da-f]+$/i.test(body))) return undefined;
@@ -120,10 +110,11 @@ function prefixed(value: string, draw: Draw): string | undefined {
   return prefix + made.join(separator);
 }
 
-/** Keeps the algorithm and its cost. No password is known to match. */
+/** Keeps the algorithm and its cost. The salt and the digest end with no stray bits. */
 function hash(value: string, draw: Draw): string | undefined {
+  if (!value.startsWith("$")) return undefined;
   const bcrypt = BCRYPT.exec(value);
-  if (bcrypt) return `${bcrypt[0]}${draw.part("salt").text(ALPHANUMERIC, 21)}e${draw.text(ALPHANUMERIC, 30)}e`;
+  if (bcrypt) return bcrypt[0] + draw.text(ALPHANUMERIC, 53, { 21: "Oeu", 52: "Oeu" });
   const [, settings, salt = "", digest = ""] = ARGON2.exec(value) ?? [];
   return settings && [settings, base64(salt.length, draw.part("salt")), base64(digest.length, draw)].join("$");
 }

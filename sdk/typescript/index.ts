@@ -88,12 +88,13 @@ export class Unseen {
     return this.#here("PUT", path`/secrets/${key}`, { ...options, ...content });
   }
 
-  editSecret(key: string, edit: Api.EditOptions): Promise<Api.Secret> {
+  editSecret(key: string, edit: Api.EditOptions & { agent?: Api.AgentChoice }): Promise<Api.Secret> {
     return this.#here("PATCH", path`/secrets/${key}`, edit);
   }
 
-  removeSecret(key: string): Promise<Api.Secret> {
-    return this.#here("DELETE", path`/secrets/${key}`);
+  /** With `inherit`, even where the parent environment's value takes its place. */
+  removeSecret(key: string, { inherit }: { inherit?: boolean } = {}): Promise<Api.Secret> {
+    return this.#http.json("DELETE", path`/secrets/${key}`, { query: { ...this.#where, inherit } });
   }
 
   secretHistory(key: string): Promise<(Api.Version & { current: boolean })[]> {

@@ -42,8 +42,16 @@ export interface Secret extends Version, Facts {
   key: string;
   hosts: string[];
   bindings: { kind: string; host: string; [field: string]: unknown }[];
+  agent: AgentChoice;
+  /** Unless `none`, a sandbox gets a stand-in while nothing is chosen or bound. */
+  stand_in: "none" | "assigned" | "accepted";
+  /** The environment and folder that hold it, where those are not the ones that were asked about. */
+  inherited_from?: string;
   updated_at: string;
 }
+
+/** How the user chose that a sandbox gets a secret. */
+export type AgentChoice = "stand-in" | "real" | "file" | "withhold" | "auto";
 
 export interface StoredSecret extends Secret {
   outcome: "created" | "updated" | "unchanged";

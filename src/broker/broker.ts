@@ -40,11 +40,10 @@ export interface Broker extends AsyncDisposable {
   /** That of its CA, in PEM. */
   readonly certificate: string;
   /** By key, what the guest is given where that is more than the placeholder, as a database's URL is. */
-  readonly standIns: ReadonlyMap<string, string>;
+  readonly guestValues: ReadonlyMap<string, string>;
   /** Takes effect at once, and ends what is under way and no longer permitted. Earlier values stay scrubbed. */
   update(policy: BrokerPolicy): void;
-  /** `nodeOptions` takes the place of a stored NODE_OPTIONS. */
-  guestEnvironment(writeFile: FileWriter, nodeOptions?: string): Promise<Map<string, string>>;
+  guestEnvironment(writeFile: FileWriter): Promise<Map<string, string>>;
 }
 
 export async function startBroker(options: BrokerOptions): Promise<Broker> {
@@ -82,11 +81,11 @@ export async function startBroker(options: BrokerOptions): Promise<Broker> {
   const resources = cleanup.move();
   return {
     certificate: authority.certificate,
-    standIns: new Map(services.flatMap(({ standIns = [] }) => [...standIns])),
+    guestValues: new Map(services.flatMap(({ guestValues = [] }) => [...guestValues])),
     update: (policy) => tenant.update(policy),
-    guestEnvironment(writeFile, nodeOptions = tenant.rules.variables.get("NODE_OPTIONS")) {
+    guestEnvironment(writeFile) {
       const certificates = [authority.certificate, ...trusted];
-      return guestEnvironment({ port, token, certificates, lists: tenant.rules.lists, nodeOptions }, writeFile);
+      return guestEnvironment({ port, token, certificates, lists: tenant.rules.lists }, writeFile);
     },
     async [Symbol.asyncDispose]() {
       for (const watcher of tenant.watchers) watcher.stop();

@@ -14,8 +14,6 @@ export interface Endpoint {
   /** All that the guest should trust, one PEM block each. */
   readonly certificates: readonly string[];
   readonly lists: HostLists;
-  /** The user's own NODE_OPTIONS for the guest. */
-  readonly nodeOptions?: string;
 }
 
 const LOOPBACK = ["localhost", "127.0.0.1", "[::1]", "0.0.0.0"];
@@ -39,7 +37,7 @@ export async function guestEnvironment(endpoint: Endpoint, writeFile: FileWriter
   // A remote guest's NODE_OPTIONS is its image's, which we cannot add to.
   if (!remote) {
     const preload = await writeFile("node-proxy.cjs", Buffer.from(nodePreload(brokeredLoopback(endpoint.lists))));
-    variables.set("NODE_OPTIONS", `--require ${JSON.stringify(preload)} ${endpoint.nodeOptions ?? ""}`.trim());
+    variables.set("NODE_OPTIONS", `--require ${JSON.stringify(preload)}`);
   }
   // wget built with GnuTLS reads no CA variable.
   variables.set("WGETRC", await writeFile("wgetrc", Buffer.from(`ca_certificate = ${bundle}\n`)));

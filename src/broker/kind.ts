@@ -52,5 +52,5 @@ export interface Site {
 
 export interface Service extends Partial<Disposable> {
   /** By key, what the guest is given in place of the bare placeholder. */
-  readonly standIns?: ReadonlyMap<string, string>;
+  readonly guestValues?: ReadonlyMap<string, string>;
 }

@@ -11,7 +11,7 @@ export function withDeliveryFlags(command: UnseenCommand): UnseenCommand {
     .repeated("--secret-on-demand <name[=ref]>", "the real value, on an audited GET to $UNSEEN_SOCK")
     .repeated("--secrets-env-file <path>", "every variable of a .env file, as --secret-env")
     .repeated("--sign <key>", "HMAC-SHA256 signatures from unseen sign, and never the key")
-    .repeated("--pass-env <name>", "a variable of your own environment")
+    .repeated("--pass-env <name>", "a variable of your own environment, which comes before a plain one")
     .optionsGroup("Options:");
 }
 

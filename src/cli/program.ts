@@ -11,6 +11,7 @@ interface Group {
 export const GROUPS: readonly Group[] = [
   { heading: "Start:", names: ["init"], load: () => import("./commands/init.ts") },
   { heading: "Start:", names: ["import", "export"], load: () => import("./commands/transfer.ts") },
+  { heading: "Start:", names: ["review"], load: () => import("./commands/review.ts") },
   { heading: "Use secrets:", names: ["run"], load: () => import("./commands/run.ts") },
   { heading: "Use secrets:", names: ["sandbox"], load: () => import("./commands/sandbox.ts") },
   { heading: "Use secrets:", names: ["mcp"], load: () => import("./commands/mcp.ts") },

@@ -1,4 +1,8 @@
+import { someNames } from "../formats/cut.ts";
+import { guestDelivery } from "../policy/guest-delivery.ts";
 import type { VersionInfo } from "../vault/secret-info.ts";
+import { deliveryFacts, type SecretInfo } from "../vault/secret-info.ts";
+import type { Style } from "./output.ts";
 import { count } from "./output.ts";
 
 export function kindOf({ kind, sign_only }: VersionInfo): string {
@@ -7,4 +11,13 @@ export function kindOf({ kind, sign_only }: VersionInfo): string {
 
 export function sizeOf({ reference, length }: VersionInfo): string {
   return reference === null ? count(length ?? 0, "byte") : `from ${reference}`;
+}
+
+/** What a sandbox gets with no flag. */
+export function agentGets(secret: SecretInfo): { text: string; style?: Style } {
+  const { kind } = guestDelivery(deliveryFacts(secret));
+  if (kind === "placeholder") return { text: `placeholder for ${someNames(secret.hosts, 2)}`, style: "green" };
+  if (kind === "environment" || kind === "file")
+    return { text: kind === "file" ? "real, as a file" : "real", style: "red" };
+  return { text: kind, style: kind === "stand-in" ? "green" : undefined };
 }

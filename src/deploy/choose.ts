@@ -20,7 +20,9 @@ export interface Chosen {
 export function chooseDeploy(found: Workspace, name: string | undefined, flags: Partial<Address>): Chosen {
   const { manifest } = found;
   const deploy = deployNamed(manifest.deploys, name);
-  const { environment = found.address.environment, folder = found.address.folder } = deploy;
+  // The package that the user stands in says nothing of what a deploy sends.
+  const { environment = found.address.environment, folder = flags.folder === undefined ? "" : found.address.folder } =
+    deploy;
   const address = { project: manifest.project ?? found.address.project, environment, folder };
   for (const [part, flag] of [
     ["project", "--project"],

@@ -13,7 +13,6 @@ export interface DeployPlan {
 }
 
 const RULES = {
-  brokered: false,
   unbound: "none",
   required: [],
 } as const;

@@ -3,7 +3,7 @@ import { homedir } from "node:os";
 import { basename, resolve } from "node:path";
 import { SecretValue } from "../crypto/secret-value.ts";
 import { UnseenError } from "../errors.ts";
-import { environmentFor } from "../launch/deliver.ts";
+import { environmentMaker } from "../launch/deliver.ts";
 import { anchorPath } from "../policy/file-rules.ts";
 import type { Redactor } from "../redact/redactor.ts";
 import { runAttached } from "../runner/attach.ts";
@@ -52,7 +52,7 @@ export function findTool(session: Session, { names, variables, cwd, hint }: Tool
   const passEnv = Object.keys(host).filter(
     (name) => variables && (variables.test(name) || NETWORK_VARIABLES.test(name)),
   );
-  return { path, cwd, env: environmentFor(session, { plan: [], passEnv }, new Map([["PATH", PATH]])) };
+  return { path, cwd, env: environmentMaker(session, [], { passEnv })(new Map(), new Map([["PATH", PATH]])) };
 }
 
 /** What a sandbox of this project could have written. No sandbox gets the whole of HOME. */

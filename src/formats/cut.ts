@@ -7,3 +7,7 @@ export function cutMiddle(text: string, limit: number): string {
   const tail = text.slice(text.length - half).replace(/^[\uDC00-\uDFFF]/, "");
   return head + mark(text.length - head.length - tail.length) + tail;
 }
+
+export function someNames(names: readonly string[], most = 12): string {
+  return names.slice(0, most).join(", ") + (names.length > most ? ` and ${names.length - most} more` : "");
+}

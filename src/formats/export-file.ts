@@ -72,6 +72,10 @@ function shellLine({ key, value }: ExportEntry): Written {
   return Buffer.from(`export ${key}=${shellWord(value)}\n`, "latin1");
 }
 
+export function isShellVariable(name: string): boolean {
+  return /^[A-Za-z_]\w*$/.test(name) && !SHELL_OWN_NAME.test(name);
+}
+
 /** Any bytes but NUL as one word of a shell, in Latin-1 text. */
 export function shellWord(bytes: Uint8Array): string {
   return `'${Buffer.from(bytes).toString("latin1").replaceAll("'", "'\\''")}'`;

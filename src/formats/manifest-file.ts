@@ -6,7 +6,7 @@ import { checkLabel } from "../policy/names.ts";
 import { decodeText, lineAt } from "./decode.ts";
 import { ManifestFault, type Place } from "./manifest-readers.ts";
 import { readManifest } from "./manifest-schema.ts";
-import { addToArray, setTopKey } from "./toml-edit.ts";
+import { addToArray, addToTopArray, setTopKey } from "./toml-edit.ts";
 import { outlineToml, startsWithPath } from "./toml-outline.ts";
 import { typographicCause } from "./typography.ts";
 
@@ -56,6 +56,11 @@ export function withAllowedHosts(text: string, hosts: readonly string[]): string
   const added = [...new Set(hosts.map((host) => parseHostPattern(host))).difference(allowed)];
   if (added.length === 0) return text;
   return checked(addToArray({ text, statements: outlineToml(withLineFeeds(text)) }, ["network", "allow"], added));
+}
+
+export function withPackage(text: string, path: string): string {
+  if (parseManifest(text, FILE_NAME).packages.includes(path)) return text;
+  return checked(addToTopArray({ text, statements: outlineToml(withLineFeeds(text)) }, "packages", [path]));
 }
 
 /** Sets one top-level name, and leaves every other character as it is. */

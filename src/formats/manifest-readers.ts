@@ -21,7 +21,18 @@ export class ManifestFault extends Error {
 export type Table = Readonly<Record<string, unknown>>;
 export type Reader<Value> = (value: unknown, place: Place) => Value;
 
-export const TOP_KEYS = ["project", "environment", "require", "secrets", "run", "network", "files", "mcp", "deploy"];
+export const TOP_KEYS = [
+  "project",
+  "environment",
+  "require",
+  "packages",
+  "secrets",
+  "run",
+  "network",
+  "files",
+  "mcp",
+  "deploy",
+];
 export const SECTION_KEYS = {
   run: ["pass_env"],
   network: ["allow", "deny", "forward", "publish"],

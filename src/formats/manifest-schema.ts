@@ -2,6 +2,7 @@ import { UnseenError } from "../errors.ts";
 import { parseHostPattern } from "../policy/host.ts";
 import { DEFAULT_MANIFEST, type Manifest } from "../policy/manifest.ts";
 import { checkLabel, isKeyName } from "../policy/names.ts";
+import { checkPackagePath, folderOfPackage } from "../policy/packages.ts";
 import { parseReference } from "../policy/reference.ts";
 import { NAME_RULE } from "./assignment.ts";
 import { deploys } from "./manifest-deploy.ts";
@@ -39,6 +40,7 @@ export function readManifest(document: Table): Manifest {
     ),
     environment: top("environment", environment),
     require: top("require", list(keyName)) ?? [],
+    packages: top("packages", packages) ?? [],
     secrets: top("secrets", references) ?? new Map(),
     run: { passEnv: run("pass_env", list(keyName)) ?? [] },
     network: {
@@ -63,6 +65,12 @@ export function readManifest(document: Table): Manifest {
 function port(value: unknown, place: Place): number {
   if (typeof value === "number" && Number.isInteger(value) && value >= 1 && value <= 65535) return value;
   throw mustBe(place, "a port from 1 to 65535", "write it as a number, without quotes");
+}
+
+function packages(value: unknown, place: Place): string[] {
+  const paths = list(text((path) => checkPackagePath(checkPrintable(path))))(value, place);
+  if (new Set(paths.map(folderOfPackage)).size === paths.length) return paths;
+  throw new ManifestFault(place, "two packages would share one folder of the vault", "rename one of them");
 }
 
 function references(value: unknown, place: Place): Map<string, string> {

@@ -12,10 +12,22 @@ export function setTopKey({ text, statements }: OutlinedToml, key: string, value
   const existing = statements.find((statement) => startsWithPath(statement, [key]))?.value;
   if (existing) return text.slice(0, existing.start) + quoted + text.slice(existing.end);
 
-  const first = statements[0];
-  const line = `${key} = ${quoted}`;
-  if (!first) return appendLines(text, [line]);
-  if (first.value) return insertLineAfter(text, first.end, line);
+  return addTopLine({ text, statements }, `${key} = ${quoted}`);
+}
+
+/** Appends strings to a top-level array, and makes it if it is missing. */
+export function addToTopArray(toml: OutlinedToml, key: string, values: readonly string[]): string {
+  const quoted = values.map((value) => JSON.stringify(value));
+  const array = toml.statements.find((statement) => startsWithPath(statement, [key]));
+  if (array?.value) return appendItems(toml.text, { ...array.value, last: array.items.at(-1) }, quoted);
+  return addTopLine(toml, `${key} = [${quoted.join(", ")}]`);
+}
+
+function addTopLine({ text, statements }: OutlinedToml, line: string): string {
+  if (statements.length === 0) return appendLines(text, [line]);
+  const firstTable = statements.findIndex(({ value, path }) => !value || path.length > 1);
+  const last = statements[(firstTable < 0 ? statements.length : firstTable) - 1];
+  if (last) return insertLineAfter(text, last.end, line);
   return insert(text, text.startsWith("\uFEFF") ? 1 : 0, line + lineEnding(text).repeat(2));
 }
 

@@ -1,16 +1,18 @@
 /** What a server does for an agent: on the host through the vault, inside a sandbox with what that already has. */
+
 import { realpathSync } from "node:fs";
 import { askGuestSocket } from "../broker/guest-client.ts";
 import { SecretMap, SecretValue } from "../crypto/secret-value.ts";
 import { UnseenError } from "../errors.ts";
 import { MAX_MESSAGE_BYTES } from "../limits.ts";
-import { checkKeyName } from "../policy/names.ts";
+import { checkKeyName, isKeyName } from "../policy/names.ts";
+import { splitKey } from "../policy/packages.ts";
 import { Redactor } from "../redact/redactor.ts";
 import { childEnvironment } from "../runner/environment.ts";
 import { localStarter } from "../runner/local.ts";
 import { findManifestFile } from "../vault/workspace.ts";
 import { type Call, type CallResult, capture, checkCall, runWalled } from "./captured.ts";
-import { type Enclosing, enclosingSandbox, listEnclosing, standIn } from "./enclosing.ts";
+import { type Enclosing, enclosingSandbox, listEnclosing, placeholderFor } from "./enclosing.ts";
 import { PlannedAccess } from "./guest-access.ts";
 import type { Pin } from "./pin.ts";
 import { withSession } from "./pinned-session.ts";
@@ -53,7 +55,7 @@ export class AgentCalls {
       return (await askGuestSocket<{ signature: string }>(this.#enclosing.socket, request)).signature;
     }
     return withSession(this.pin, {}, async (session) => {
-      const rules = { brokered: false, unbound: "none" } as const;
+      const rules = { unbound: "none" } as const;
       const planned = await planLaunch(session, { sign: this.request.sign }, rules);
       using redactor = new Redactor([]);
       const nothing = { values: new SecretMap(), redactor, recordRedactor: redactor, [Symbol.dispose]() {} };
@@ -71,14 +73,16 @@ export class AgentCalls {
     const listing = await listEnclosing(enclosing, environment);
     const folder = checkCall(call, findManifestFile(cwd)?.folder ?? realpathSync(cwd));
     // Some clients drop variables that are named like credentials.
-    const dropped = listing.secrets.filter(({ key, delivery }) => delivery === "placeholder" && !env[key]);
+    const dropped = listing.secrets.filter(
+      ({ key, delivery }) => delivery === "placeholder" && isKeyName(key) && !env[key],
+    );
     const variables = childEnvironment(
       env,
       Object.keys(env),
-      new Map(dropped.map((each) => [each.key, standIn(each)])),
+      new Map(dropped.map((each) => [each.key, placeholderFor(each)])),
     );
     const real = listing.secrets.filter(({ delivery }) => delivery === "environment");
-    using values = new SecretMap(real.map(({ key }) => [key, SecretValue.copy(env[key] ?? "")]));
+    using values = new SecretMap(real.map(({ key }) => [key, SecretValue.copy(env[splitKey(key).name] ?? "")]));
     using redactor = new Redactor([...values].map(([name, value]) => ({ name, value })));
     const output = await capture(localStarter, { argv: call.argv, env: variables, cwd: folder }, redactor, call);
     const groups = [...Map.groupBy(listing.secrets, ({ delivery }) => delivery)];

@@ -60,7 +60,7 @@ export async function startBrokering(
     approver.follow(next);
     broker.update(next);
   });
-  return { broker, recorder, policy, placeholders: new Map([...policy.placeholders, ...broker.standIns]) };
+  return { broker, recorder, policy, placeholders: new Map([...policy.placeholders, ...broker.guestValues]) };
 }
 
 export function readCertificates(path: string): string[] {

@@ -72,7 +72,7 @@ export async function runWalled(
     sandbox: sandbox.name,
     secrets: namesByDelivery(sandbox.plan),
     refused: sandbox.refused(),
-    warnings: [...sandbox.wall.warnings, ...later],
+    warnings: [...sandbox.wall.warnings, ...sandbox.covered, ...later],
   };
 }
 

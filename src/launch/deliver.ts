@@ -1,29 +1,66 @@
 import type { GuestAccess } from "../broker/guest-socket.ts";
 import type { SecretMap, SecretValue } from "../crypto/secret-value.ts";
-import { childEnvironment } from "../runner/environment.ts";
+import { keyArguments, splitKey } from "../policy/packages.ts";
+import { childEnvironment, whyNotAVariable } from "../runner/environment.ts";
 import type { Environment } from "../runner/types.ts";
 import { isSourceCredential } from "../sources/sources.ts";
 import type { Session } from "../vault/session.ts";
 import type { Wall } from "../wall/types.ts";
 import type { Delivery } from "./plan.ts";
+import type { Planned } from "./prepare.ts";
 
-/** Where secret files and the guest socket go: a wall, or a folder in memory. */
-export type Site = Pick<Wall, "secretsFolder" | "writeFile" | "listenUnix">;
+/** Where files and the guest socket go: a wall, or a folder in memory. */
+export type Site = Pick<Wall, "secretsFolder" | "writeFile" | "writeLinks" | "listenUnix">;
+
+export const PACKAGE_TABLE = "unseen+packages.sh";
 
 export interface Goods {
   readonly values: SecretMap;
   readonly placeholders?: ReadonlyMap<string, string>;
+  readonly standIns?: SecretMap;
 }
 
-type Variables = Map<string, string | SecretValue>;
+export type Variables = Map<string, string | SecretValue>;
 
-/** The variables that the plan sets. */
-export function plannedVariables(plan: readonly Delivery[], goods: Goods): Variables {
+/** What a command takes from the user's own environment. */
+export interface Passed {
+  /** Asked for by the user. Each comes before a plain variable of its name. */
+  readonly passEnv: readonly string[];
+  /** Passed only where the vault has nothing of that name. */
+  readonly fallback?: readonly string[];
+}
+
+/** The variables that the plan sets, by key. One that no environment can hold is left out, unless it was asked for. */
+export function plannedVariables({ user }: Session, { plan, grants, rules }: Planned, goods: Goods): Variables {
+  const insisted = new Set([...grants.map(({ name }) => name), ...rules.required]);
   const variables: Variables = new Map();
-  for (const delivery of plan) {
-    if (carrierOf(delivery) === "environment") variables.set(delivery.offer.key, contentOf(delivery, goods));
+  for (const delivery of plan.filter((each) => carrierOf(each) === "environment")) {
+    const { key } = delivery.offer;
+    const content = contentOf(delivery, goods);
+    const fault = insisted.has(key) ? undefined : whyNotAVariable(key, content);
+    if (!fault) variables.set(key, content);
+    else {
+      const way = splitKey(key).folder ? `unseen edit ${keyArguments(key)} --agent file` : `--secret-file ${key}`;
+      user.warn(`${fault.message}, so it was left out; ${way} delivers it as a file`);
+    }
   }
   return variables;
+}
+
+/** Of `plannedVariables`, those of the root or of one package's folder, by name. */
+export function variablesIn(plan: readonly Delivery[], variables: Variables, folder?: string): Variables {
+  const named: Variables = new Map();
+  // The root's come first. A package's own name hides the root's even when it does not arrive as a variable.
+  for (const wanted of new Set([undefined, folder])) {
+    for (const { key } of plan.map(({ offer }) => offer)) {
+      const { name, folder: home } = splitKey(key);
+      if (home !== wanted) continue;
+      const content = variables.get(key);
+      if (content === undefined) named.delete(name);
+      else named.set(name, content);
+    }
+  }
+  return named;
 }
 
 /** Writes the plan's files and opens the guest socket. Returns the variables that say where they are. */
@@ -43,39 +80,55 @@ export async function furnish(
 }
 
 export async function writeSecretFiles(site: Site, plan: readonly Delivery[], goods: Goods): Promise<void> {
+  for (const [name, delivery] of secretFiles(plan))
+    await site.writeFile("secret", name, bytesOf(contentOf(delivery, goods)));
+}
+
+/** By file name. A package's file has its folder in the name only where another has taken the plain one. */
+export function secretFiles(plan: readonly Delivery[]): Map<string, Delivery> {
+  const files = new Map<string, Delivery>();
   for (const delivery of plan.filter((each) => carrierOf(each) === "file")) {
-    const content = contentOf(delivery, goods);
-    const bytes = typeof content === "string" ? Buffer.from(content) : content.expose();
-    await site.writeFile("secret", delivery.offer.key, bytes);
+    const { key } = delivery.offer;
+    const { name } = splitKey(key);
+    files.set(files.has(name) ? key.replaceAll("/", "+") : name, delivery);
   }
+  return files;
 }
 
-/** The allowlist, then what was asked for by name, then `delivered`. */
-export function environmentFor(
-  session: Session,
-  { plan, passEnv }: { plan: readonly Delivery[]; passEnv: readonly string[] },
-  delivered: Environment,
-): Variables {
-  const { user, workspace } = session;
+/** Makes environments of the allowlist, `fallback`, `planned`, `passEnv` and `ours`. A later one replaces an earlier one. */
+export function environmentMaker(
+  { user, workspace }: Session,
+  plan: readonly Delivery[],
+  { passEnv, fallback = [] }: Passed,
+): (planned: Environment, ours?: Environment) => Variables {
   // The user's shell may export a secret too. It arrives as planned, or not at all.
-  const planned = new Map(plan.map(({ kind, offer }) => [offer.key, kind]));
-  const names = [...workspace.manifest.run.passEnv, ...passEnv].filter((name) => {
-    if (user.env[name] === undefined) return true;
+  const guarded = new Map(
+    plan.flatMap(({ kind, offer }) => (kind === "plain" ? [] : [[splitKey(offer.key).name, kind]])),
+  );
+  const isPassed = (name: string): boolean => !isSourceCredential(name) && !guarded.has(name);
+  const asked = [...workspace.manifest.run.passEnv, ...passEnv];
+  for (const name of asked.filter((each) => user.env[each] !== undefined)) {
     if (isSourceCredential(name)) user.warn(`${name} opens a store of secrets, so it is never passed on`);
-    else if (planned.get(name) === "withheld")
+    else if (guarded.get(name) === "withheld")
       user.warn(`${name} is withheld, so your shell's is not passed on either`);
-    return !isSourceCredential(name) && !planned.has(name);
-  });
-  return childEnvironment(user.env, names, delivered);
+  }
+  const first = new Set(asked.filter((name) => user.env[name] !== undefined && isPassed(name)));
+  const names = [...asked, ...fallback].filter(isPassed);
+  return (planned, ours = new Map()) =>
+    childEnvironment(user.env, names, new Map([...[...planned].filter(([name]) => !first.has(name)), ...ours]));
 }
 
-export function carrierOf(delivery: Delivery): string {
+export function bytesOf(content: string | SecretValue): Buffer {
+  return typeof content === "string" ? Buffer.from(content) : content.expose();
+}
+
+function carrierOf(delivery: Delivery): string {
   if (delivery.kind === "placeholder") return delivery.in;
-  return delivery.kind === "plain" ? "environment" : delivery.kind;
+  return delivery.kind === "plain" || delivery.kind === "stand-in" ? "environment" : delivery.kind;
 }
 
-function contentOf({ kind, offer }: Delivery, { values, placeholders }: Goods): string | SecretValue {
-  const content = kind === "placeholder" ? placeholders?.get(offer.key) : values.get(offer.key);
+function contentOf({ kind, offer }: Delivery, { values, placeholders, standIns }: Goods): string | SecretValue {
+  const content = (kind === "placeholder" ? placeholders : kind === "stand-in" ? standIns : values)?.get(offer.key);
   if (content === undefined) throw new Error(`${offer.key} was planned but not resolved`);
   return content;
 }

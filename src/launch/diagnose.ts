@@ -1,17 +1,23 @@
 /** Tries each thing that a start depends on, and goes on past a failure. */
+
 import { readdirSync, statSync } from "node:fs";
 import { UnseenError } from "../errors.ts";
+import { someNames } from "../formats/cut.ts";
 import { isEnvFile } from "../policy/file-rules.ts";
 import { verifyAudit } from "../vault/audit-verify.ts";
 import { checkEverySecret } from "../vault/health.ts";
 import { vaultFile, vaultHome } from "../vault/home.ts";
 import { formatAddress, listProjects, listSecrets } from "../vault/listing.ts";
+import { awaitsReview, deliveryOf, openReview, storedDataWarnings } from "../vault/review.ts";
 import { Session, type Surroundings } from "../vault/session.ts";
 import { isShared, type Store } from "../vault/store.ts";
 import type { Vault } from "../vault/vault.ts";
 import type { Workspace } from "../vault/workspace.ts";
+import { findCredentialFiles } from "../wall/credential-files.ts";
 import { probeBackends } from "../wall/wall.ts";
+import type { Delivery } from "./plan.ts";
 import { planLaunch } from "./prepare.ts";
+import { describeCredentialFiles, filesPointedTo } from "./project-files.ts";
 import { listServers } from "./servers/configured.ts";
 
 export interface Finding {
@@ -101,28 +107,48 @@ async function checkKeys(patient: Patient, findings: Findings): Promise<Vault | 
 
 async function checkProject(patient: Patient, vault: Vault | undefined, findings: Findings): Promise<void> {
   const workspace = await patient.workspace();
-  const secrets = (await listSecrets(patient.database(), workspace.address)).filter(({ kind }) => kind === "secret");
+  const secrets = (await listSecrets(patient.database(), workspace)).filter(({ kind }) => kind === "secret");
   findings.add("project", "ok", formatAddress(workspace.address));
   for (const file of readdirSync(workspace.root).filter(isEnvFile)) {
     findings.add("project", "warning", `${file} may hold secrets in the clear`, `unseen import ${file} --remove`);
   }
-  // While locked, the stored bindings are all there is to go on.
-  let names = secrets.map(({ key, hosts }) => ({ key, brokered: hosts.length > 0 }));
-  if (vault) {
-    const rules = { brokered: true, unbound: "none" } as const;
-    const { plan } = await planLaunch(await Session.open(vault, workspace, patient.user), {}, rules);
-    names = plan
-      .filter(({ kind }) => kind !== "plain")
-      .map(({ kind, offer }) => ({ key: offer.key, brokered: kind === "placeholder" }));
+  const session = vault && (await Session.open(vault, workspace, patient.user));
+  const planned = session && (await planLaunch(session, {}, { unbound: "none" }));
+  // While locked, the stored facts are all there is to go on.
+  const deliveries =
+    planned?.plan.map(({ kind, offer }) => ({ key: offer.key, kind })) ??
+    secrets.map((secret) => ({ key: secret.key, kind: deliveryOf(secret).kind }));
+  const listed = (...kinds: Delivery["kind"][]): string =>
+    deliveries.flatMap(({ key, kind }) => (kinds.includes(kind) ? [key] : [])).join(", ");
+  findings.add("brokered", "ok", listed("placeholder") || "nothing");
+  if (listed("stand-in")) findings.add("stand-ins", "ok", listed("stand-in"));
+  for (const warning of storedDataWarnings(secrets)) findings.add("stand-ins", "note", warning);
+  if (listed("environment", "file")) {
+    const hint = "to take that back: unseen edit KEY --agent auto";
+    findings.add("real", "warning", `an agent can read ${listed("environment", "file")}`, hint);
   }
-  const listed = (brokered: boolean): string =>
-    names
-      .filter((name) => name.brokered === brokered)
-      .map(({ key }) => key)
-      .join(", ");
-  findings.add("brokered", "ok", listed(true) || "nothing");
-  if (listed(false))
-    findings.add("withheld", "note", listed(false), "a sandbox gets a secret once it is bound: unseen bind KEY HOST");
+  if (listed("withheld")) findings.add("withheld", "note", listed("withheld"));
+
+  using review = session && (await openReview(session));
+  const waiting = (review?.items ?? secrets.map((secret) => ({ key: secret.key, secret }))).filter(({ secret }) =>
+    awaitsReview(secret),
+  );
+  if (waiting.length > 0) {
+    const message = `a sandbox gets no stand-in for ${someNames(waiting.map(({ key }) => key))} until you review them`;
+    findings.add("review", "note", message, "unseen review");
+  }
+  for (const { advice } of review?.items ?? []) {
+    if (advice)
+      findings.add(
+        advice.broken ? "bindings" : "review",
+        advice.broken ? "error" : "note",
+        advice.text,
+        advice.command,
+      );
+  }
+  const pointedTo = session && planned && (await filesPointedTo(session, planned.contents, planned.plan));
+  const files = findCredentialFiles({ root: workspace.root, pointedTo, hostEnv: patient.user.env });
+  for (const line of describeCredentialFiles(files, workspace.root)) findings.add("files", "note", line);
 }
 
 async function checkServers({ user }: Patient, findings: Findings): Promise<void> {

@@ -27,6 +27,6 @@ export async function listEnclosing({ socket }: Enclosing, environment?: string)
 }
 
 /** The broker swaps the template wherever it swaps the placeholder. */
-export function standIn({ key, placeholder }: GuestSecret): string {
+export function placeholderFor({ key, placeholder }: GuestSecret): string {
   return placeholder ?? `{{secret:${key}}}`;
 }

@@ -4,10 +4,11 @@ import { UnseenError } from "../errors.ts";
 import { parseManifest } from "../formats/manifest-file.ts";
 import type { NetworkPolicy } from "../policy/manifest.ts";
 import { makePlaceholder } from "../policy/placeholder.ts";
-import { Contents, type Offer } from "../vault/contents.ts";
+import { Contents, type Offer, sameOrigin } from "../vault/contents.ts";
 import type { Session } from "../vault/session.ts";
 import { provenContent } from "../vault/trust.ts";
 import { MANIFEST_NAME } from "../vault/workspace.ts";
+import { allOffers } from "./offers.ts";
 import { assignDeliveries, type Delivery } from "./plan.ts";
 import type { Planned, Resolved } from "./prepare.ts";
 import { lookUpGrants } from "./request.ts";
@@ -117,7 +118,11 @@ export class LivePolicy implements AsyncDisposable {
     if (trusted !== undefined) this.#network = parseManifest(trusted, MANIFEST_NAME).network;
     const contents = await Contents.open(this.#session);
     const { grants, rules } = this.#planned;
-    const plan = assignDeliveries(await contents.all(), await lookUpGrants(contents, grants), rules);
+    const plan = assignDeliveries(
+      await allOffers(this.#session, contents),
+      await lookUpGrants(contents, grants),
+      rules,
+    );
     this.#variables = await plainVariables(contents, plan);
 
     const current = new Set<string>();
@@ -190,12 +195,6 @@ function isUsable({ kind, offer }: Delivery): boolean {
 
 function unbound(credential: Credential): Credential {
   return { ...credential, bindings: [] };
-}
-
-function sameOrigin({ origin: a }: Offer, { origin: b }: Offer): boolean {
-  if (a.at === "vault" && b.at === "vault") return a.row.id === b.row.id && a.row.version === b.row.version;
-  if (a.at === "sandbox" && b.at === "sandbox") return a.value === b.value;
-  return a.at === "source" && b.at === "source" && a.text === b.text;
 }
 
 function causeOf(error: unknown): string {

@@ -1,10 +1,11 @@
 import { UnseenError } from "../errors.ts";
 import { companionBindings } from "../policy/aws-binding.ts";
 import type { Binding } from "../policy/binding.ts";
+import { guestDelivery } from "../policy/guest-delivery.ts";
 import { checkNotSignOnly, existing, type Offer } from "../vault/contents.ts";
 
 export type Delivery =
-  | { readonly kind: "plain" | "environment" | "file" | "on-demand" | "sign"; readonly offer: Offer }
+  | { readonly kind: "plain" | "stand-in" | "environment" | "file" | "on-demand" | "sign"; readonly offer: Offer }
   | { readonly kind: "placeholder"; readonly offer: Offer; readonly in: "environment" | "file" }
   | { readonly kind: "withheld"; readonly offer: Offer; readonly reason: string };
 
@@ -15,9 +16,10 @@ export interface Grant {
 }
 
 export interface Rules {
-  /** Whether a broker runs, so that a bound secret can travel as a placeholder. */
-  readonly brokered: boolean;
-  /** Which secrets get their real value without a flag: `server` is all but those of client scope. */
+  /**
+   * Which secrets get their real value without a flag. `all` is for the user's own command, which has no broker and
+   * heeds no choice made for agents. `server` is the unbound ones, but for those of client scope.
+   */
   readonly unbound: "all" | "server" | "none";
   /** Whether secret files hold placeholders. */
   readonly placeholderFiles?: boolean;
@@ -46,7 +48,9 @@ export function assignDeliveries(offers: readonly Offer[], grants: readonly Gran
   const lent = companionBindings(offers.flatMap(({ bindings }) => bindings));
   const bound = (offer: Offer): Offer => {
     const extra = [...(rules.extraBindings?.get(offer.key) ?? []), ...(lent.get(offer.key) ?? [])];
-    return extra.length > 0 ? { ...offer, bindings: [...offer.bindings, ...extra] } : offer;
+    // A flag comes before a stored choice.
+    const agent = rules.extraBindings?.has(offer.key) ? "auto" : offer.agent;
+    return extra.length > 0 ? { ...offer, agent, bindings: [...offer.bindings, ...extra] } : offer;
   };
   const named = new Set(grants.map(({ offer }) => offer.key));
   // Handing a secret over as a file under another name would be pointless if it were in the environment too.
@@ -63,6 +67,11 @@ export function namesByDelivery(plan: readonly Delivery[]): Partial<Record<Deliv
   return Object.fromEntries([...groups].map(([kind, group]) => [kind, group.map(({ offer }) => offer.key)]));
 }
 
+/** Whether the command can have the secret's own value. */
+export function givesRealValue({ kind, offer }: Delivery): boolean {
+  return offer.kind === "secret" && (kind === "environment" || kind === "file" || kind === "on-demand");
+}
+
 function granted({ kind, offer }: Grant, rules: Rules): Delivery {
   if (kind === "file" && rules.placeholderFiles && offer.kind === "secret")
     return { kind: "placeholder", offer, in: "file" };
@@ -70,13 +79,14 @@ function granted({ kind, offer }: Grant, rules: Rules): Delivery {
 }
 
 function byDefault(offer: Offer, rules: Rules, guarded: ReadonlySet<string>): Delivery {
-  const withheld = (reason: string): Delivery => ({ kind: "withheld", offer, reason });
-  if (offer.kind === "plain") return { kind: "plain", offer };
-  if (offer.signOnly) return withheld("sign-only");
-  if (rules.unbound === "server" && offer.scope === "client") return withheld("client scope");
-  if (rules.brokered && offer.bindings.length > 0) return { kind: "placeholder", offer, in: "environment" };
-  if (guarded.has(offer.key)) return withheld("delivered under another name");
-  return rules.unbound === "none" ? withheld("not bound") : { kind: "environment", offer };
+  const facts = rules.unbound === "all" ? { ...offer, agent: "real" as const } : offer;
+  const delivery = guestDelivery(facts, rules.unbound === "server");
+  if (delivery.kind === "placeholder") return { kind: "placeholder", offer, in: "environment" };
+  if (delivery.kind === "environment" && guarded.has(offer.key)) {
+    return { kind: "withheld", offer, reason: "delivered under another name" };
+  }
+  if (delivery.kind === "file") return granted({ kind: "file", offer }, rules);
+  return delivery.kind === "withheld" ? { ...delivery, offer } : { kind: delivery.kind, offer };
 }
 
 function checkRequired(plan: ReadonlyMap<string, Delivery>, required: readonly string[]): void {

@@ -1,11 +1,13 @@
 /** The steps that every start shares: plan from names, put it on record, and only then resolve. */
+
 import type { SecretMap } from "../crypto/secret-value.ts";
 import { UnseenError } from "../errors.ts";
 import { MIN_REDACTED_BYTES, Redactor } from "../redact/redactor.ts";
 import { Contents, type Offer } from "../vault/contents.ts";
 import { readAll } from "../vault/reading.ts";
 import type { Session } from "../vault/session.ts";
-import { type Delivery, namesByDelivery, planDeliveries, type Rules } from "./plan.ts";
+import { allOffers } from "./offers.ts";
+import { type Delivery, givesRealValue, namesByDelivery, planDeliveries, type Rules } from "./plan.ts";
 import { type LaunchRequest, lookUpGrants, type NamedGrant, namedGrants } from "./request.ts";
 
 export interface Planned {
@@ -35,7 +37,6 @@ export interface Resolved extends Disposable {
   readonly recordRedactor: Redactor;
 }
 
-const REAL_VALUE: readonly Delivery["kind"][] = ["environment", "file", "on-demand"];
 const MAX_RECORDED_COMMAND = 2000;
 
 export async function planLaunch(
@@ -47,7 +48,7 @@ export async function planLaunch(
   const revision = await contents.revision();
   const grants = await namedGrants(request, session.user);
   const allRules = { ...rules, required: session.workspace.manifest.require };
-  const plan = planDeliveries(await contents.all(), await lookUpGrants(contents, grants), allRules);
+  const plan = planDeliveries(await allOffers(session, contents), await lookUpGrants(contents, grants), allRules);
   return { contents, revision, grants, rules: allRules, plan };
 }
 
@@ -57,7 +58,9 @@ export async function auditAndResolve(
   start: Start,
 ): Promise<Resolved> {
   const delivered = plan.filter(({ kind }) => kind !== "withheld").map(({ offer }) => offer);
-  const secrets = delivered.filter(({ kind }) => kind === "secret").flatMap(({ key, via }) => [key, ...via]);
+  // A stand-in is no use of its secret, whose value is read only for its form.
+  const used = plan.filter(({ kind, offer }) => kind !== "withheld" && kind !== "stand-in" && offer.kind === "secret");
+  const secrets = used.flatMap(({ offer }) => [offer.key, ...offer.via]);
   const { plain: _, ...deliveries } = namesByDelivery(plan);
   const event = { action: start.action, sandbox: start.sandbox, keys: [...new Set(secrets)] };
   const command = await recordableCommand(
@@ -72,7 +75,7 @@ export async function auditAndResolve(
       await contents.record({ ...event, outcome: "error", detail: { reason: error.code } });
     throw error;
   });
-  const given = plan.filter(({ kind }) => REAL_VALUE.includes(kind)).map(({ offer }) => offer);
+  const given = plan.filter(givesRealValue).map(({ offer }) => offer);
   const [redactor, recordRedactor] = [redactorFor(values, given), redactorFor(values, delivered)];
   return {
     values,

@@ -1,13 +1,16 @@
-import { chmodSync, mkdirSync, writeFileSync } from "node:fs";
+import { chmodSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { runAttached } from "../runner/attach.ts";
 import { listenUnix } from "../runner/descriptors.ts";
+import type { HostEnvironment } from "../runner/environment.ts";
 import { localStarter, replaceProcess } from "../runner/local.ts";
 import { memoryFolder } from "../runner/memory-folder.ts";
 import { isTerminal } from "../runner/terminal.ts";
 import type { Command } from "../runner/types.ts";
 import type { Session } from "../vault/session.ts";
-import { environmentFor, furnish, plannedVariables, type Site } from "./deliver.ts";
+import { environmentMaker, furnish, plannedVariables, type Site } from "./deliver.ts";
+import { hasPackages, openEnvironments } from "./environments.ts";
 import { PlannedAccess } from "./guest-access.ts";
 import { auditAndResolve, planLaunch } from "./prepare.ts";
 import type { LaunchRequest } from "./request.ts";
@@ -16,6 +19,8 @@ export interface RunRequest extends LaunchRequest {
   readonly argv: readonly string[];
   /** True redacts a terminal too, false nothing. Left out, all but a terminal is redacted. */
   readonly redact?: boolean;
+  /** Keeps the user's environment, under the vault's variables. */
+  readonly inheritEnv?: boolean;
 }
 
 export type Outcome = Awaited<ReturnType<typeof runAttached>>;
@@ -26,40 +31,53 @@ export async function runCommand(
   request: RunRequest,
   closeVault: () => Promise<void>,
 ): Promise<Outcome> {
-  const rules = { brokered: false, unbound: "all" } as const;
+  const rules = { unbound: "all" } as const;
   const planned = await planLaunch(session, request, rules);
   const { plan } = planned;
   using resolved = await auditAndResolve(planned, { action: "run", argv: request.argv });
   await using stack = new AsyncDisposableStack();
 
-  const variables = plannedVariables(plan, resolved);
   const served = plan.some(({ kind }) => kind === "file" || kind === "on-demand" || kind === "sign");
-  if (served) {
-    const site = localSite(stack.use(await memoryFolder(session.user.env)).path);
-    const access = new PlannedAccess(session, planned, resolved);
-    for (const [name, value] of await furnish(site, plan, { values: resolved.values, stack, access }))
-      variables.set(name, value);
-  }
-  const env = environmentFor(session, { plan, passEnv: request.passEnv ?? [] }, variables);
-  const command: Command = { argv: request.argv, env, cwd: session.user.cwd };
+  const site = served || hasPackages(plan) ? await localSite(session.user.env, stack) : undefined;
+  const access = new PlannedAccess(session, planned, resolved);
+  const ours = site && served ? await furnish(site, plan, { values: resolved.values, stack, access }) : undefined;
+  const fallback = request.inheritEnv ? Object.keys(session.user.env) : [];
+  const make = environmentMaker(session, plan, { passEnv: request.passEnv ?? [], fallback });
+  const { environmentAt } = await openEnvironments(session, site, {
+    plan,
+    variables: plannedVariables(session, planned, resolved),
+    complete: (own) => make(own, ours),
+    hostPrograms: true,
+  });
+  const { cwd } = session.user;
+  const command: Command = { argv: request.argv, env: environmentAt(cwd), cwd };
   if (!served) await closeVault();
 
   const hasSecrets = plan.some(({ kind, offer }) => kind !== "withheld" && offer.kind === "secret");
   const redacting = hasSecrets && (request.redact ?? !(isTerminal(1) && isTerminal(2)));
-  if (!redacting && !served) replaceProcess(command);
+  if (!redacting && !site) replaceProcess(command);
   const redactor = redacting ? resolved.redactor : undefined;
   return await runAttached(localStarter, command, { redactor, redactTerminal: request.redact === true, walled: false });
 }
 
-function localSite(folder: string): Site {
+async function localSite(env: HostEnvironment, stack: AsyncDisposableStack): Promise<Site> {
+  const folder = stack.use(await memoryFolder(env)).path;
   const secretsFolder = join(folder, "secrets");
   mkdirSync(secretsFolder, { mode: 0o700 });
   return {
     secretsFolder,
     async writeFile(kind, name, content) {
-      const path = join(kind === "secret" ? secretsFolder : folder, name);
-      writeFileSync(path, content, { mode: 0o400, flag: "wx" });
+      // A folder in memory is often mounted so that nothing in it can be executed.
+      const parent = kind === "program" ? stack.adopt(mkdtempSync(join(tmpdir(), "unseen-")), removeFolder) : folder;
+      const path = join(kind === "secret" ? secretsFolder : parent, name);
+      writeFileSync(path, content, { mode: kind === "program" ? 0o500 : 0o400, flag: "wx" });
       return path;
+    },
+    async writeLinks(name, target, names) {
+      const links = join(folder, name);
+      mkdirSync(links);
+      for (const each of names) symlinkSync(target, join(links, each));
+      return links;
     },
     async listenUnix(name) {
       const path = join(folder, name);
@@ -68,4 +86,8 @@ function localSite(folder: string): Site {
       return { fd, path };
     },
   };
+}
+
+function removeFolder(path: string): void {
+  rmSync(path, { recursive: true, force: true });
 }

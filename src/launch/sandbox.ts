@@ -1,22 +1,37 @@
 import { randomBytes } from "node:crypto";
 import { join, resolve } from "node:path";
 import type { SecretMap } from "../crypto/secret-value.ts";
+import { UnseenError } from "../errors.ts";
 import { agentProfile } from "../policy/agents.ts";
+import { whyUnusable } from "../policy/bindable.ts";
 import { referencedFile } from "../policy/reference.ts";
 import type { Redactor, RedactTarget } from "../redact/redactor.ts";
 import type { Command } from "../runner/types.ts";
 import { credentialFiles } from "../sources/credentials.ts";
 import { vaultHome } from "../vault/home.ts";
 import type { Session } from "../vault/session.ts";
+import { standInCache } from "../vault/stand-in-cache.ts";
 import type { Wall, WallSpec } from "../wall/types.ts";
 import { openWall } from "../wall/wall.ts";
 import type { Brokering } from "./brokering.ts";
-import { carrierOf, environmentFor, furnish, plannedVariables, writeSecretFiles } from "./deliver.ts";
+import {
+  bytesOf,
+  environmentMaker,
+  furnish,
+  PACKAGE_TABLE,
+  plannedVariables,
+  secretFiles,
+  type Variables,
+  writeSecretFiles,
+} from "./deliver.ts";
+import { hasSecretTable, openEnvironments } from "./environments.ts";
 import { PlannedAccess } from "./guest-access.ts";
 import type { Delivery, Rules } from "./plan.ts";
 import { auditAndResolve, type Planned, planLaunch } from "./prepare.ts";
+import { describeCredentialFiles, dotenvFiles, filesPointedTo, fillDotenvFiles } from "./project-files.ts";
 import type { RefusedHost } from "./recorder.ts";
 import { parseExtraBindings, type SandboxRequest } from "./request.ts";
+import { plannedStandIns } from "./stand-ins.ts";
 
 /** Who starts a sandbox, and for what. */
 export interface Purpose {
@@ -46,6 +61,8 @@ export interface Sandbox extends AsyncDisposable {
   readonly wall: Wall;
   /** What was changed in the command, for the user to know. */
   readonly notice?: string;
+  /** The line that names the credential files, if there are any. */
+  readonly covered: readonly string[];
   readonly plan: readonly Delivery[];
   /** As those of `Resolved`. */
   readonly redactor: Redactor;
@@ -53,13 +70,14 @@ export interface Sandbox extends AsyncDisposable {
   command(argv: readonly string[], cwd: string): Command;
   refused(): RefusedHost[];
   readonly brokering: Brokering;
+  /** The names of the files in the wall's folder for secrets. */
+  readonly secretFiles: readonly string[];
   /** Writes the secret files again, as they were at the start. */
   rehydrate(): Promise<void>;
 }
 
 export function planSandbox(session: Session, request: SandboxRequest, unbound: Rules["unbound"]): Promise<Planned> {
   return planLaunch(session, request, {
-    brokered: true,
     unbound,
     placeholderFiles: request.placeholderSecrets === true,
     extraBindings: parseExtraBindings(request.bind ?? []),
@@ -74,13 +92,28 @@ export async function openSandbox(session: Session, request: SandboxRequest, pur
   const profile = purpose.program === undefined ? undefined : agentProfile(purpose.program);
 
   await using stack = new AsyncDisposableStack();
-  // The wall takes longest and needs no value, so it starts first.
-  const opening = openWall(wallSpec(session, request, plan, purpose));
+  const project = { id: planned.contents.place.project.id, cache: standInCache(vaultHome(session.user.env)) };
+  const dotenv = dotenvFiles(session);
+  const fileNames = [...secretFiles(plan).keys(), ...(hasSecretTable(plan) ? [PACKAGE_TABLE] : [])];
+  // The wall takes longest and needs no secret, so it starts first.
+  const opening = openWall({
+    ...wallSpec(session, request, plan, purpose),
+    pointedTo: await filesPointedTo(session, planned.contents, plan),
+    dotenvFiles: [...dotenv.keys()],
+    standIns: { seed: project.id, cache: project.cache },
+    secretFiles: fileNames.length > 0,
+  });
   const opened = opening.catch(() => undefined);
   stack.defer(async () => (await opened)?.[Symbol.asyncDispose]());
 
   const backend = purpose.backend ?? request.backend ?? "auto";
   const resolved = stack.use(await auditAndResolve(planned, { ...purpose, sandbox: name, backend }));
+  for (const [key, bindings] of planned.rules.extraBindings ?? []) {
+    const obstacle = bindings
+      .map((binding) => whyUnusable(key, resolved.values.get(key)?.expose(), binding))
+      .find(Boolean);
+    if (obstacle) throw new UnseenError("ERR_INVALID_BINDING", obstacle.cause, obstacle.hint);
+  }
   const { startBrokering } = await import("./brokering.ts");
   // The broker makes its keys while the wall is still on its way up.
   const brokering = await startBrokering(
@@ -97,24 +130,31 @@ export async function openSandbox(session: Session, request: SandboxRequest, pur
     stack,
   );
 
+  const standIns = stack.use(await plannedStandIns(plan, resolved.values, project));
+
   const wall = await opening;
   const { broker, recorder, placeholders } = brokering;
   lasting?.onHandOver(handedOver(plan, resolved.values));
   const onFetch = (target: RedactTarget) => lasting?.onHandOver([target]);
-  const goods = { values: resolved.values, placeholders };
+  const goods = { values: resolved.values, placeholders, standIns };
   const access = new PlannedAccess(session, planned, resolved, { name, placeholders, onFetch });
-  const passEnv = [...(request.passEnv ?? []), ...(profile?.passEnv ?? [])];
-  const passesNodeOptions = [...session.workspace.manifest.run.passEnv, ...passEnv].includes("NODE_OPTIONS");
-  const nodeOptions = passesNodeOptions ? session.user.env.NODE_OPTIONS : undefined;
-  // Ours come last: a stored variable must not be able to point the guest past the broker.
-  const variables = new Map([
-    ...wall.environment,
-    ...plannedVariables(plan, goods),
-    ...(await broker.guestEnvironment((file, content) => wall.writeFile("public", file, content), nodeOptions)),
+  const ours = new Map([
+    ...(await broker.guestEnvironment((file, content) => wall.writeFile("public", file, content))),
     ...(await furnish(wall, plan, { ...goods, stack, access })),
     ["UNSEEN_SANDBOX", name],
   ]);
-  const env = environmentFor(session, { plan, passEnv }, variables);
+  const variables = plannedVariables(session, planned, goods);
+  await fillDotenvFiles(wall, dotenv, { plan, variables });
+  const make = environmentMaker(session, plan, { passEnv: request.passEnv ?? [], fallback: profile?.passEnv });
+  const environments = await openEnvironments(session, wall, {
+    plan,
+    variables,
+    complete(own) {
+      const walled = [...wall.environment].filter(([key]) => !own.has(key));
+      return withOurs(make(own, new Map(walled)), ours);
+    },
+    hostPrograms: wall.backend !== "container",
+  });
 
   const added = wall.backend === "none" ? undefined : profile?.behindWall;
   const adapted = (argv: readonly string[]) =>
@@ -125,15 +165,28 @@ export async function openSandbox(session: Session, request: SandboxRequest, pur
     name,
     wall,
     notice: added && `${profile?.name} runs with ${added.join(" ")}, since its own sandbox cannot start in this one`,
+    covered: describeCredentialFiles(wall.credentialFiles, session.workspace.root),
     plan,
     redactor: resolved.redactor,
     recordRedactor: resolved.recordRedactor,
-    command: (argv, cwd) => ({ argv: adapted(argv), cwd, env }),
+    command: (argv, cwd) => ({ argv: adapted(argv), cwd, env: environments.environmentAt(cwd) }),
     refused: () => (request.offline ? recorder.refused.map(whileOffline) : recorder.refused),
     brokering,
-    rehydrate: () => writeSecretFiles(wall, plan, goods),
+    secretFiles: fileNames,
+    async rehydrate() {
+      await writeSecretFiles(wall, plan, goods);
+      if (hasSecretTable(plan)) await environments.rewrite();
+    },
     [Symbol.asyncDispose]: () => owned.disposeAsync(),
   };
+}
+
+/** Ours come last, so that no variable can point a guest past the broker. Node takes the user's options after ours. */
+function withOurs(theirs: Variables, ours: Variables): Variables {
+  const options = [ours, theirs]
+    .flatMap((env) => env.get("NODE_OPTIONS") ?? [])
+    .map((text) => bytesOf(text).toString());
+  return new Map([...theirs, ...ours, ["NODE_OPTIONS", options.join(" ")]]);
 }
 
 /** The secrets whose real values the guest has from its start. */
@@ -175,6 +228,5 @@ function wallSpec(
     lastingHome: lasting?.home,
     hostEnv: user.env,
     warn: user.warn,
-    secretFiles: plan.some((delivery) => carrierOf(delivery) === "file"),
   };
 }

@@ -69,7 +69,9 @@ export async function recordWish(pin: Pin, wish: Wish): Promise<Wanted> {
 /** Needs no key. An empty value, as a template's import leaves, does not count. */
 export async function hasValue(queries: Queries, { address, manifest }: Workspace, key: string): Promise<boolean> {
   if (manifest.secrets.has(key)) return true;
-  return (await listSecrets(queries, address)).some((secret) => secret.key === key && secret.length !== 0);
+  return (await listSecrets(queries, { address, manifest })).some(
+    (secret) => secret.key === key && secret.length !== 0,
+  );
 }
 
 /** The check, the value and its bindings share one transaction, so it is never there unbound or over another. */

@@ -85,7 +85,7 @@ function vaultListings(pin: Pin): Listings {
     secrets: (environment) =>
       pin.read(async (queries) => {
         const { address, manifest } = await pin.workspace(queries, environment);
-        const stored = await listSecrets(queries, address);
+        const stored = await listSecrets(queries, { address, manifest });
         const declared = [...manifest.secrets]
           .filter(([key]) => !stored.some((secret) => secret.key === key))
           .map(([key, reference]) => ({ key, kind: "secret", scope: "server", hosts: [], reference }));

@@ -31,7 +31,10 @@ const RUN_OUTPUT = z.looseObject({
   timed_out: z.boolean(),
   truncated: described(z.array(z.string()), "The streams that were cut."),
   redacted: described(z.array(z.string()), "The secrets whose values were removed from the output."),
-  secrets: described(z.record(z.string(), NAMES), "Names by delivery. Those under environment were real values."),
+  secrets: described(
+    z.record(z.string(), NAMES),
+    "Names by delivery. Those under environment were real values, and those under stand-in made up.",
+  ),
   refused: z.array(z.looseObject({ host: z.string(), reason: z.string(), command: z.optional(z.string()) })),
   warnings: NAMES,
 });

@@ -3,6 +3,8 @@ export interface Manifest {
   readonly project?: string;
   readonly environment?: string;
   readonly require: readonly string[];
+  /** The folders below the project's that have variables of their own. */
+  readonly packages: readonly string[];
   /** Name to reference. */
   readonly secrets: ReadonlyMap<string, string>;
   readonly run: { readonly passEnv: readonly string[] };
@@ -71,6 +73,7 @@ export interface HookDeploy extends CommonDeploy {
 
 export const DEFAULT_MANIFEST: Manifest = {
   require: [],
+  packages: [],
   secrets: new Map(),
   run: { passEnv: [] },
   network: { allow: [], deny: [], forward: [], publish: [] },

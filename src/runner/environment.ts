@@ -59,15 +59,19 @@ export function variableBytes(name: string, value: string | SecretValue): number
 
 export function checkVariable(name: string, value: string | SecretValue): void {
   checkName(name);
+  const fault = whyNotAVariable(name, value);
+  if (fault) throw fault;
+}
+
+export function whyNotAVariable(name: string, value: string | SecretValue): UnseenError | undefined {
   const hint = `deliver it as a file: --secret-file ${name}`;
   if (typeof value === "string" ? value.includes("\0") : value.expose().includes(0)) {
-    throw new UnseenError("ERR_INVALID_VALUE", `${name} holds a NUL byte, which no environment variable can`, hint);
+    return new UnseenError("ERR_INVALID_VALUE", `${name} holds a NUL byte, which no environment variable can`, hint);
   }
   const size = variableBytes(name, value);
-  if (size > MAX_VARIABLE_BYTES) {
-    const message = `${name} takes ${size} bytes, and an environment variable is limited to ${MAX_VARIABLE_BYTES}`;
-    throw new UnseenError("ERR_ENVIRONMENT_TOO_LARGE", message, hint);
-  }
+  if (size <= MAX_VARIABLE_BYTES) return undefined;
+  const message = `${name} takes ${size} bytes, and an environment variable is limited to ${MAX_VARIABLE_BYTES}`;
+  return new UnseenError("ERR_ENVIRONMENT_TOO_LARGE", message, hint);
 }
 
 /** The name is never quoted: what follows an `=` is a value. */

@@ -6,13 +6,19 @@ import { close } from "./descriptors.ts";
 import { HiddenLine } from "./hidden-line.ts";
 import { onSignals, sendSignal } from "./signals.ts";
 import { isReadable } from "./streams.ts";
-import { rawModes, readModes, withOutputProcessing, writeModes } from "./terminal.ts";
+import { rawModes, readModes, terminalSize, withOutputProcessing, writeModes } from "./terminal.ts";
 
 const MARK_PASTES = "\x1b[?2004h";
 const UNMARK_PASTES = "\x1b[?2004l";
 /** Input that follows an Enter this closely is the rest of a paste, which must not reach the user's shell. */
 const PASTE_GAP_MS = 60;
 const POLL_MS = 10;
+/** The other screen, with no cursor and no wrapping. */
+const ENTER_SCREEN = "\x1b[?1049h\x1b[?25l\x1b[?7l";
+const LEAVE_SCREEN = "\x1b[?7h\x1b[?25h\x1b[?1049l";
+const INTERRUPT = "\x03";
+// biome-ignore lint/suspicious/noControlCharactersInRegex: an arrow key sends an escape sequence
+const KEY = /\x1b[[O][\d;]*[@-~]|./gsu;
 
 export function hasTerminal(): boolean {
   try {
@@ -49,6 +55,67 @@ export async function promptLine(label: string): Promise<string> {
     else await Bun.sleep(POLL_MS);
   }
   return line.toString().replace(/[\r\n].*/s, "");
+}
+
+/** Enter takes the default. */
+export async function confirm(question: string, byDefault: boolean): Promise<boolean> {
+  const answer = (await promptLine(`${question} ${byDefault ? "[Y/n]" : "[y/N]"} `)).trim();
+  return answer === "" ? byDefault : /^y(?:es)?$/i.test(answer);
+}
+
+/** The whole terminal, drawn afresh at each change and read key by key. Disposing it brings back what was there. */
+export interface Screen extends Disposable {
+  size(): { rows: number; columns: number };
+  draw(lines: readonly string[]): void;
+  /** A character or an escape sequence, or the empty string after a change of size. Ctrl-C cancels. */
+  key(): Promise<string>;
+}
+
+export function openScreen(): Screen {
+  using cleanup = new DisposableStack();
+  const fd = cleanup.adopt(openTerminal(), close);
+  const modes = readModes(fd);
+  if (!modes) throw cancelled();
+  const keys: string[] = [];
+  cleanup.use(
+    onSignals(["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGWINCH"], (signal) =>
+      keys.push(signal === "SIGWINCH" ? "" : INTERRUPT),
+    ),
+  );
+  writeModes(fd, rawModes(modes));
+  cleanup.defer(() => {
+    if (readModes(fd)) writeWaiting(fd, LEAVE_SCREEN);
+    writeModes(fd, modes);
+  });
+  writeWaiting(fd, ENTER_SCREEN);
+  const owned = cleanup.move();
+  return {
+    size: () => terminalSize(fd),
+    draw: (lines) => writeWaiting(fd, `\x1b[H${lines.join("\x1b[K\r\n")}\x1b[K\x1b[J`),
+    async key() {
+      while (keys.length === 0) {
+        const chunk = readWaiting(fd);
+        if (chunk) keys.push(...(chunk.toString().match(KEY) ?? [INTERRUPT]));
+        else if (!isReadable(fd, 1)) await Bun.sleep(POLL_MS);
+      }
+      const key = keys.shift() as string;
+      if (key === INTERRUPT) throw cancelled();
+      return key;
+    },
+    [Symbol.dispose]: () => owned.dispose(),
+  };
+}
+
+/** The terminal does not block, and takes only so much at once. */
+function writeWaiting(fd: number, text: string): void {
+  for (let rest = Buffer.from(text); rest.length > 0; ) {
+    try {
+      rest = rest.subarray(writeSync(fd, rest));
+    } catch (error) {
+      if (errorCode(error) !== "EAGAIN") throw error;
+      Bun.sleepSync(2);
+    }
+  }
 }
 
 /** Returns the signal that cut the entry short, if one did. */

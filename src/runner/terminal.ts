@@ -131,3 +131,10 @@ export function copySize(from: number, to: number): void {
   const size = cMemory(8);
   if (c.ioctl(from, TIOCGWINSZ, size) === 0) c.ioctl(to, TIOCSWINSZ, size);
 }
+
+/** A terminal that does not know its size is taken for a small one. */
+export function terminalSize(fd: number): { rows: number; columns: number } {
+  const size = cMemory(8);
+  c.ioctl(fd, TIOCGWINSZ, size);
+  return { rows: size.readUInt16LE(0) || 24, columns: size.readUInt16LE(2) || 80 };
+}

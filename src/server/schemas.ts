@@ -1,7 +1,9 @@
 /** The shapes that more than one group of routes uses. */
+
 import { z } from "zod";
 import { SecretValue } from "../crypto/secret-value.ts";
 import { SCOPES } from "../policy/classify.ts";
+import { AGENT_CHOICES, STAND_IN_STATES } from "../policy/guest-delivery.ts";
 import { VALUE_TYPES } from "../policy/value-types.ts";
 import { MAX_PASSWORD_BYTES } from "../vault/password.ts";
 
@@ -34,6 +36,11 @@ export const secretFacts = z.object({
   type: z.enum(VALUE_TYPES),
   hosts: z.array(z.string()),
   bindings: z.array(z.object({ kind: z.string(), host: z.string() }).catchall(z.any())),
+  agent: z.enum(AGENT_CHOICES).describe("How the user chose that a sandbox gets it."),
+  stand_in: z
+    .enum(STAND_IN_STATES)
+    .describe("Unless `none`, a sandbox gets a stand-in while nothing is chosen or bound."),
+  inherited_from: z.string().optional(),
   tags: z.array(z.string()),
   description: z.string(),
 });

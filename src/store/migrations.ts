@@ -160,4 +160,9 @@ export const MIGRATIONS: readonly string[] = [
     sealed BLOB NOT NULL
   ) STRICT;
   `,
+  `
+  ALTER TABLE secrets ADD COLUMN agent TEXT NOT NULL DEFAULT 'auto';
+  ALTER TABLE secrets ADD COLUMN stand_in TEXT NOT NULL DEFAULT 'none';
+  ALTER TABLE places ADD COLUMN inherits TEXT;
+  `,
 ];

@@ -15,6 +15,8 @@ export interface PlaceRow {
   readonly project_id: string;
   readonly environment: string;
   readonly folder: string;
+  /** On an environment's own row, the id of the environment that it inherits from. */
+  readonly inherits: string | null;
   readonly created_at: number;
   readonly deleted_at: number | null;
   readonly mac: Mac;

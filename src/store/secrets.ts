@@ -14,6 +14,10 @@ export interface SecretRow {
   readonly tags: string;
   /** A JSON array. */
   readonly bindings: string;
+  /** How the user chose that a guest gets it. */
+  readonly agent: "auto" | "stand-in" | "real" | "file" | "withhold";
+  /** Whether, with no such choice and no binding, a guest gets a stand-in: `import` assigns one, `review` accepts it. */
+  readonly stand_in: "none" | "assigned" | "accepted";
   readonly created_at: number;
   readonly updated_at: number;
   readonly deleted_at: number | null;

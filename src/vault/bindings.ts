@@ -1,15 +1,17 @@
 import { UnseenError } from "../errors.ts";
+import { whyUnusable } from "../policy/bindable.ts";
 import { type Binding, describeBinding, httpBinding } from "../policy/binding.ts";
 import { mergeBindings } from "../policy/merge-bindings.ts";
 import { postgresBinding, postgresWarnings } from "../policy/postgres-binding.ts";
 import { parsePostgresUrl } from "../policy/postgres-url.ts";
 import { anchorReference } from "../policy/reference.ts";
-import { findSecret } from "../store/secrets.ts";
+import { type CurrentSecret, findSecret } from "../store/secrets.ts";
 import { Contents, checkNotSignOnly } from "./contents.ts";
-import { isLive } from "./listing.ts";
+import { layeredSecret } from "./layers.ts";
+import { isLive, layersAt } from "./listing.ts";
 import { putSecret } from "./put.ts";
 import { type SecretInfo, secretInfo } from "./secret-info.ts";
-import { soundSecret, writeSecret } from "./secret-rows.ts";
+import { readVersion, soundSecret, writeSecret } from "./secret-rows.ts";
 import type { Change, Session } from "./session.ts";
 
 const MAX_BINDINGS = 100;
@@ -22,28 +24,42 @@ export function bindSecret(
   { add = false } = {},
 ): Promise<SecretInfo> {
   session.vault.requirePassword("bind");
-  return session.change(async (change) => {
-    await storeManifestReference(session, change, key);
-    const secret = await soundSecret(change, key);
-    if (secret.sign_only) throw new UnseenError("ERR_SIGN_ONLY", `${key} is sign-only, so it is never sent to a host`);
-    if (secret.kind === "plain") {
-      throw new UnseenError(
-        "ERR_INVALID_BINDING",
-        `${key} is a plain variable, which every command can read`,
-        `make it a secret first: unseen edit ${key} --secret`,
-      );
-    }
-    const old = secretInfo(secret).bindings;
-    const merged = mergeBindings(key, old, bindings, add);
-    const silenced = old.find(({ ask, host }) => ask && !merged.some((each) => each.ask && each.host === host));
-    if (silenced) session.user.warn(`this replaces a binding that asked first: ${describeBinding(silenced)}`);
-    await warnOfMissingKeyId(session, change, bindings);
-    const all = [...new Set(merged.map((binding) => JSON.stringify(binding)))];
-    if (all.length > MAX_BINDINGS)
-      throw new UnseenError("ERR_TOO_LARGE", `a secret has at most ${MAX_BINDINGS} bindings`);
-    change.events.push({ action: "bind", keys: [key], detail: { bindings: bindings.map(describeBinding) } });
-    return writeSecret(change, { ...secret, bindings: `[${all.join()}]` });
-  });
+  return session.change((change) => addBindings(session, change, key, { bindings, add }));
+}
+
+/** A binding asks for a placeholder, so it ends any other choice of delivery but withholding. */
+export async function addBindings(
+  session: Session,
+  change: Change,
+  key: string,
+  { bindings, add = false }: { bindings: readonly Binding[]; add?: boolean },
+): Promise<SecretInfo> {
+  session.vault.requirePassword("bind");
+  await storeManifestReference(session, change, key);
+  const secret = await soundSecret(change, key);
+  if (secret.sign_only) throw new UnseenError("ERR_SIGN_ONLY", `${key} is sign-only, so it is never sent to a host`);
+  if (secret.kind === "plain") {
+    throw new UnseenError(
+      "ERR_INVALID_BINDING",
+      `${key} is a plain variable, which every command can read`,
+      `make it a secret first: unseen edit ${key} --secret`,
+    );
+  }
+  await checkUsable(change, secret, bindings);
+  if (secret.agent === "withhold") {
+    session.user.warn(`${key} stays withheld from agents; unseen edit ${key} --agent auto lets the binding count`);
+  }
+  const old = secretInfo(secret).bindings;
+  const merged = mergeBindings(key, old, bindings, add);
+  const silenced = old.find(({ ask, host }) => ask && !merged.some((each) => each.ask && each.host === host));
+  if (silenced) session.user.warn(`this replaces a binding that asked first: ${describeBinding(silenced)}`);
+  await warnOfMissingKeyId(session, change, bindings);
+  const all = [...new Set(merged.map((binding) => JSON.stringify(binding)))];
+  if (all.length > MAX_BINDINGS)
+    throw new UnseenError("ERR_TOO_LARGE", `a secret has at most ${MAX_BINDINGS} bindings`);
+  change.events.push({ action: "bind", keys: [key], detail: { bindings: bindings.map(describeBinding) } });
+  const agent = secret.agent === "withhold" ? secret.agent : "auto";
+  return writeSecret(change, { ...secret, agent, bindings: `[${all.join()}]` });
 }
 
 /** Changes one binding, or with no `next` removes it. The others stay, even those for the same host. */
@@ -54,6 +70,7 @@ export function replaceBinding(session: Session, key: string, old: object, next?
     const { bindings } = secretInfo(secret);
     const found = bindings.find((binding) => Bun.deepEquals(binding, old));
     if (!found) throw new UnseenError("ERR_NOT_FOUND", `that binding of ${key} was changed or removed meanwhile`);
+    if (next) await checkUsable(change, secret, [next]);
     const all = bindings.flatMap((binding) => (binding === found ? (next ?? []) : binding));
     change.events.push({ action: "unbind", keys: [key], detail: { bindings: [describeBinding(found)] } });
     if (next) change.events.push({ action: "bind", keys: [key], detail: { bindings: [describeBinding(next)] } });
@@ -94,6 +111,14 @@ export function unbindSecret(session: Session, key: string, hosts: readonly stri
   });
 }
 
+async function checkUsable(change: Change, secret: CurrentSecret, bindings: readonly Binding[]): Promise<void> {
+  using value = (await readVersion(change, secret)).value;
+  for (const binding of bindings) {
+    const obstacle = whyUnusable(secret.name, value.expose(), binding);
+    if (obstacle) throw new UnseenError("ERR_INVALID_BINDING", obstacle.cause, obstacle.hint);
+  }
+}
+
 async function warnOfMissingKeyId(
   { workspace, user }: Session,
   change: Change,
@@ -101,12 +126,12 @@ async function warnOfMissingKeyId(
 ): Promise<void> {
   const keyId = bindings.find((binding) => binding.kind === "aws")?.keyId;
   if (keyId === undefined || workspace.manifest.secrets.has(keyId)) return;
-  const stored = await findSecret(change.queries, change.place.id, keyId);
-  if (!stored || !isLive(stored)) user.warn(`${keyId} is not set; store the key's id there, or name it with --key-id`);
+  const stored = await layeredSecret(change.queries, (await layersAt(change.queries, workspace)).places, keyId);
+  if (!stored) user.warn(`${keyId} is not set; store the key's id there, or name it with --key-id`);
 }
 
-/** Bindings live in the vault, so a name that only unseen.toml knows needs a row there to hold them. */
-async function storeManifestReference({ workspace, user }: Session, change: Change, key: string): Promise<void> {
+/** Bindings and deliveries live in the vault, so a name that only unseen.toml knows needs a row there to hold them. */
+export async function storeManifestReference({ workspace, user }: Session, change: Change, key: string): Promise<void> {
   const reference = workspace.manifest.secrets.get(key);
   const stored = await findSecret(change.queries, change.place.id, key);
   if (reference === undefined || (stored && isLive(stored))) return;

@@ -1,26 +1,24 @@
 import { SecretValue } from "../crypto/secret-value.ts";
 import { UnseenError } from "../errors.ts";
 import type { Binding } from "../policy/binding.ts";
-import type { Scope } from "../policy/classify.ts";
+import type { DeliveryFacts } from "../policy/guest-delivery.ts";
 import { anchorReference, parseReference, type Reference } from "../policy/reference.ts";
 import { checkValue, DEFAULT_VALUE_TYPE, type ValueType } from "../policy/value-types.ts";
 import { Sources } from "../sources/sources.ts";
-import { projectRevision } from "../store/places.ts";
-import { type CurrentSecret, liveSecrets } from "../store/secrets.ts";
+import { type PlaceRow, projectRevision } from "../store/places.ts";
+import type { CurrentSecret } from "../store/secrets.ts";
 import type { AuditEvent } from "./audit-chain.ts";
-import { secretNamed } from "./listing.ts";
-import { secretInfo, valueLength } from "./secret-info.ts";
+import { layeredSecret, layeredSecrets } from "./layers.ts";
+import { notSet } from "./listing.ts";
+import { deliveryFacts, secretInfo, valueLength } from "./secret-info.ts";
 import { readVersion } from "./secret-rows.ts";
 import type { Session } from "./session.ts";
 import { acrossRotation, type Place } from "./vault.ts";
 
 /** A name that a process could be given, with every `secret:` reference followed. It holds no value. */
-export interface Offer {
+export interface Offer extends DeliveryFacts {
   readonly key: string;
-  readonly kind: "secret" | "plain";
-  readonly scope: Scope;
   readonly type: ValueType;
-  readonly signOnly: boolean;
   readonly bindings: readonly Binding[];
   /** The names through which it is reached, other than its own. */
   readonly via: readonly string[];
@@ -37,23 +35,26 @@ export type Origin =
 const MAX_HOPS = 16;
 
 /**
- * The authenticated contents of a place, under the references of unseen.toml. Make one for each start or fetch:
+ * The authenticated contents of a place and of those that it inherits, under the references of unseen.toml. Make one for each start or fetch:
  * what it has read, it does not read again.
  */
 export class Contents {
   readonly #session: Session;
   readonly #rows = new Map<string, CurrentSecret>();
   readonly #sources: Sources;
+  readonly #layers: readonly PlaceRow[];
   #place: Place;
 
-  private constructor(session: Session, place: Place) {
+  private constructor(session: Session, place: Place, layers: readonly PlaceRow[]) {
     this.#place = place;
+    this.#layers = layers;
     this.#session = session;
     this.#sources = new Sources(session.user.env, session.user.warn, { untrusted: [session.workspace.root] });
   }
 
   static async open(session: Session): Promise<Contents> {
-    return new Contents(session, await session.place());
+    const { place, layers } = await session.vault.openLayers(session.vault.database, session.workspace);
+    return new Contents(session, place, layers);
   }
 
   get place(): Place {
@@ -64,7 +65,7 @@ export class Contents {
   async all(): Promise<Offer[]> {
     const { vault, workspace, own } = this.#session;
     const rows = await this.#withKey(async (place) =>
-      (await liveSecrets(vault.database, place.id)).map((row) => place.project.checkSecret(row)),
+      (await layeredSecrets(vault.database, this.#layers)).map(({ row }) => place.project.checkSecret(row)),
     );
     for (const row of rows) this.#rows.set(row.name, row);
     const offers: Offer[] = [];
@@ -126,7 +127,7 @@ export class Contents {
     return this.#referred(factsOf(row), row.reference, [...trail, key]);
   }
 
-  /** An alias is as restricted as what it names, and has its bindings unless it has some of its own. */
+  /** An alias is as restricted as what it names, and has its bindings and delivery unless it has its own. */
   async #referred(facts: Facts, text: string, trail: readonly string[]): Promise<Offer> {
     const reference = parseReference(text);
     if (reference.scheme !== "secret" && this.#session.user.storedOnly) {
@@ -145,6 +146,8 @@ export class Contents {
       scope: target.scope === "client" ? "client" : facts.scope,
       signOnly: facts.signOnly || target.signOnly,
       bindings: facts.bindings.length > 0 ? facts.bindings : target.bindings,
+      agent: facts.agent === "auto" ? target.agent : facts.agent,
+      standIn: facts.standIn === "none" ? target.standIn : facts.standIn,
       via: [target.key, ...target.via],
       origin: target.origin,
     };
@@ -159,15 +162,20 @@ export class Contents {
   }
 
   async #row(key: string): Promise<CurrentSecret | UnseenError> {
-    try {
-      const read = async (place: Place): Promise<CurrentSecret> =>
-        place.project.checkSecret(await secretNamed(this.#session.vault.database, place, key));
-      return this.#rows.get(key) ?? (await this.#withKey(read));
-    } catch (error) {
-      if (error instanceof UnseenError && error.code === "ERR_NOT_FOUND") return error;
-      throw error;
-    }
+    const { vault, workspace } = this.#session;
+    const read = async (place: Place): Promise<CurrentSecret | UnseenError> => {
+      const found = await layeredSecret(vault.database, this.#layers, key);
+      return found ? place.project.checkSecret(found.row) : notSet(vault.database, workspace, key);
+    };
+    return this.#rows.get(key) ?? (await this.#withKey(read));
   }
+}
+
+/** Whether the two have one value, which neither need be read to tell. */
+export function sameOrigin({ origin: a }: Offer, { origin: b }: Offer): boolean {
+  if (a.at === "vault" && b.at === "vault") return a.row.id === b.row.id && a.row.version === b.row.version;
+  if (a.at === "sandbox" && b.at === "sandbox") return a.value === b.value;
+  return a.at === "source" && b.at === "source" && a.text === b.text;
 }
 
 export function existing(offer: Offer): Offer {
@@ -188,10 +196,11 @@ export function checkNotSignOnly(offer: Offer): Offer {
 type Facts = Omit<Offer, "origin">;
 
 function bare(key: string): Facts {
-  return { key, kind: "secret", scope: "server", type: DEFAULT_VALUE_TYPE, signOnly: false, bindings: [], via: [] };
+  const delivery = { signOnly: false, bindings: [], agent: "auto", standIn: "none" } as const;
+  return { key, kind: "secret", scope: "server", type: DEFAULT_VALUE_TYPE, ...delivery, via: [] };
 }
 
 function factsOf(row: CurrentSecret): Facts {
-  const { key, kind, scope, type, sign_only, bindings } = secretInfo(row);
-  return { key, kind, scope, type, signOnly: sign_only, bindings, via: [] };
+  const secret = secretInfo(row);
+  return { ...deliveryFacts(secret), key: secret.key, type: secret.type, bindings: secret.bindings, via: [] };
 }

@@ -1,17 +1,23 @@
 import { lstatSync, realpathSync, statSync, unlinkSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
 import { SecretValue } from "../crypto/secret-value.ts";
-import { UnseenError } from "../errors.ts";
+import { errorCode, UnseenError } from "../errors.ts";
+import { someNames } from "../formats/cut.ts";
 import { type ImportedFile, type ImportOptions, parseImportFile } from "../formats/import-file.ts";
 import { MAX_FILE_BYTES } from "../limits.ts";
-import { classify } from "../policy/classify.ts";
+import { type Classification, classify, credentialShape } from "../policy/classify.ts";
 import { isEnvFile, isWithin } from "../policy/file-rules.ts";
+import { isFiller } from "../policy/filler.ts";
+import { pathsNamedBy } from "../policy/packages.ts";
 import { INHERITED } from "../runner/environment.ts";
 import { findProgram, runHelper } from "../runner/helper.ts";
 import { type CurrentSecret, findSecret } from "../store/secrets.ts";
+import { classifyTogether } from "./classify-together.ts";
 import { fileError, readBounded } from "./files.ts";
 import { isLive, secretNamed } from "./listing.ts";
-import { putSecret, type Stored, setSecret, storedAddresses } from "./put.ts";
+import { enterPackage, packageOfFile } from "./monorepo.ts";
+import { isTemplate, putSecret, type Stored, setSecret, storedAddresses } from "./put.ts";
+import { storedDataWarnings } from "./review.ts";
 import { secretInfo } from "./secret-info.ts";
 import { readVersion } from "./secret-rows.ts";
 import { removeSecrets } from "./secrets.ts";
@@ -20,8 +26,11 @@ import type { Change, Session } from "./session.ts";
 export interface ImportRequest extends Omit<ImportOptions, "name"> {
   /** A path, or `-` for standard input. */
   readonly file: string;
-  readonly remove?: boolean;
   readonly bind?: boolean;
+  /** Set when the user named the vault's folder, which a file's package then does not choose. */
+  readonly folderGiven?: boolean;
+  /** Asked when references between the file's variables could be filled and `expand` was left out. */
+  confirmExpansion?(keys: readonly string[]): Promise<boolean>;
 }
 
 export interface Imported extends Stored {
@@ -29,12 +38,24 @@ export interface Imported extends Stored {
   readonly reason: string;
 }
 
-export interface ImportReport {
+/** A file whose variables are stored. Disposing it wipes what was read. */
+export interface Import extends Disposable {
+  /** In the folder that got them. */
+  readonly session: Session;
+  /** The monorepo's package that the file belongs to. */
+  readonly package?: string;
   readonly imported: readonly Imported[];
   readonly warnings: readonly string[];
-  readonly removed: boolean;
-  /** Whether a file with the values in the clear is still there. */
-  readonly remains: boolean;
+  /** The files that its plain variables may name. */
+  readonly pointedTo: readonly string[];
+  /** Whether a file with the values in the clear is there. */
+  readonly onDisk: boolean;
+  /** Why `remove` would keep the file. */
+  readonly needed?: string;
+  /** The warning for a file that stays where a sandbox can read it. */
+  readonly exposed?: string;
+  /** Deletes the file once every value has been read back. */
+  remove(): Promise<{ removed: boolean; warnings: string[] }>;
 }
 
 type Entry = ImportedFile["entries"][number];
@@ -43,62 +64,128 @@ const COMMENTED_ASSIGNMENT = /#[ \t]{0,8}(?:export )?([A-Za-z_][\w.-]{0,254}) ?=
 const KEPT_FILE = "IMPORTED_FILE";
 
 /** Stores all of a file or none of it. */
-export async function importFile(session: Session, request: ImportRequest): Promise<ImportReport> {
-  const path = request.file === "-" ? undefined : resolve(session.user.cwd, request.file);
-  const name = path ? request.file : "standard input";
-  using content = readBounded(path ?? 0, MAX_FILE_BYTES, name);
-  const regular =
-    path !== undefined && !path.startsWith("/dev/fd/") && path !== "/dev/stdin" && statSync(path).isFile();
+export async function importFile(outer: Session, request: ImportRequest): Promise<Import> {
+  const { root } = outer.workspace;
+  const given = request.file === "-" ? undefined : resolve(outer.user.cwd, request.file);
+  const name = given ? request.file : "standard input";
+  using stack = new DisposableStack();
+  const content = stack.use(readBounded(given ?? 0, MAX_FILE_BYTES, name));
+  const path = given && !/^\/dev\/(?:fd\/|stdin$)/.test(given) && statSync(given).isFile() ? given : undefined;
 
-  const { entries, warnings } = await nothingImportedIf(async () =>
-    parseImportFile(content.expose(), { ...request, name }),
-  );
+  const { entries, warnings, unfilled } = await nothingImportedIf(() => parse(content, name, request));
   if (entries.length === 0) throw new UnseenError("ERR_IMPORT", `${name} sets no variables; nothing was imported`);
+  const inPackage = path && !request.folderGiven ? packageOfFile(outer, path) : undefined;
+  const atRoot = path && !request.folderGiven && realpathSync(dirname(path)) === root;
+  const session = inPackage
+    ? await nothingImportedIf(() => enterPackage(outer, inPackage))
+    : atRoot
+      ? outer.inFolder("")
+      : outer;
   const imported = await nothingImportedIf(() =>
     session.change((change) => storeEntries(change, entries, request.bind), { create: true }),
   );
 
   const notes = [...warnings.map(({ message }) => message), ...imported.flatMap((each) => each.warnings)];
-  if (regular && (await isTracked(session, path))) {
+  if (path && (await isTracked(session, path))) {
     notes.push(`git tracks ${name}, so its values stay in the history: change them, and run git rm --cached on it`);
   }
-  if (request.remove && !regular) notes.push(`${name} is not a regular file, so there is nothing to remove`);
   for (const { key } of entries.filter((entry) => INHERITED.includes(entry.key))) {
     notes.push(`${key} will take the place of your shell's in every command; unseen rm ${key} undoes that`);
   }
-  const removed = regular && request.remove === true;
-  if (regular && !removed && !isEnvFile(basename(path)) && isWithin(realpathSync(path), session.workspace.root)) {
-    notes.push(`a sandbox can read ${name}: import it with --remove, or add it to files.hide in unseen.toml`);
+  notes.push(
+    ...storedDataWarnings(imported.filter(({ outcome }) => outcome === "created").map(({ secret }) => secret)),
+  );
+  const readable = path && !isEnvFile(basename(path)) && isWithin(realpathSync(path), root);
+  const needed =
+    unfilled.length > 0
+      ? `${name} was kept, since ${someNames(unfilled)} went in with references unfilled; import it with --expand --remove`
+      : undefined;
+  const owned = stack.move();
+  return {
+    session,
+    package: inPackage,
+    imported,
+    warnings: notes,
+    pointedTo: entries.flatMap(({ value }) =>
+      pathsNamedBy(value, [root, path ? dirname(path) : root], outer.user.env.HOME),
+    ),
+    onDisk: path !== undefined,
+    needed,
+    exposed: readable
+      ? `a sandbox can read ${name}: import it with --remove, or add it to files.hide in unseen.toml`
+      : undefined,
+    async remove() {
+      if (!path) return { removed: false, warnings: [`${name} is not a regular file, so there is nothing to remove`] };
+      if (needed) return { removed: false, warnings: [needed] };
+      await readBack(session, entries);
+      return {
+        removed: true,
+        warnings: [...(await keepCommentedValues(session, content)), ...removeFile(path, content)],
+      };
+    },
+    [Symbol.dispose]: () => owned.dispose(),
+  };
+}
+
+async function parse(content: SecretValue, name: string, request: ImportRequest): Promise<ImportedFile> {
+  const literal = parseImportFile(content.expose(), { ...request, name });
+  if (request.expand || literal.unfilled.length === 0 || !request.confirmExpansion) return literal;
+  let expanded: ImportedFile;
+  try {
+    expanded = parseImportFile(content.expose(), { ...request, name, expand: true });
+  } catch (error) {
+    if (error instanceof UnseenError) return literal;
+    throw error;
   }
-  if (removed) {
-    await readBack(session, entries);
-    notes.push(...(await keepCommentedValues(session, content)));
-    notes.push(...removeFile(path, content));
-  }
-  return { imported, warnings: notes, removed, remains: regular && !removed };
+  return (await request.confirmExpansion(literal.unfilled)) ? expanded : literal;
 }
 
 async function storeEntries(change: Change, entries: readonly Entry[], bind?: boolean): Promise<Imported[]> {
   const siblings = await storedAddresses(change);
   for (const { key, value } of entries) siblings.set(key, value);
+  const judged = classifyTogether(new Map(entries.map(({ key, value }) => [key, value])));
   const imported: Imported[] = [];
   for (const { key, value } of entries) {
     const found = await findSecret(change.queries, change.place.id, key);
     const stored = found && isLive(found) ? secretInfo(found) : undefined;
+    const { kind, scope, reason } = judged.get(key) as Classification;
+    using content = SecretValue.copy(value);
+    using before = found && stored && (await storedValue(change, found));
     // Importing a template such as .env.example must not blank out what is there.
-    if (value === "" && stored && stored.length !== 0) {
-      const warnings = [`${key} is empty in the file, so the stored value was kept`];
+    const lost =
+      value === "" ? stored?.length !== 0 : stored?.kind === "secret" && isFiller(value) && !isTemplate(before);
+    if (stored && lost) {
+      const warnings = [
+        `${key} is ${value === "" ? "empty" : "filler text"} in the file, so the stored value was kept`,
+      ];
       imported.push({ secret: stored, outcome: "unchanged", reason: "as before", warnings });
       continue;
     }
-    const { kind, scope, reason } = classify(key, value);
-    using content = SecretValue.copy(value);
-    const samePlain = found && stored?.kind === "plain" && (await holds(change, found, content));
-    const decided = stored ? { plain: samePlain || undefined } : { plain: kind === "plain", scope };
-    const result = await putSecret(change, { key, content, bind, ...decided }, { action: "import", siblings });
+    const plain = stored
+      ? stored.kind === "plain" && (kind === "plain" || choseToShow(key, before, content))
+      : kind === "plain";
+    const input = { key, content, bind, plain, standIn: true, ...(stored ? {} : { scope }) };
+    const result = await putSecret(change, input, { action: "import", siblings });
     imported.push({ ...result, reason: stored?.kind === result.secret.kind ? "as before" : reason });
   }
   return imported;
+}
+
+/** Whether the user made plain a value that was judged a secret, and the new one is no more of a credential. */
+function choseToShow(key: string, before: SecretValue | undefined, now: SecretValue): boolean {
+  if (!before || before.equals(now)) return before !== undefined;
+  const [old, next] = [before.expose().toString(), now.expose().toString()];
+  return !isTemplate(before) && classify(key, old).kind === "secret" && credentialShape(old) === credentialShape(next);
+}
+
+/** None if it is damaged, which storing it anew mends. */
+async function storedValue(change: Change, row: CurrentSecret): Promise<SecretValue | undefined> {
+  try {
+    return (await readVersion(change, change.place.project.checkSecret(row))).value;
+  } catch (error) {
+    if (errorCode(error) === "ERR_DECRYPT_AUTH") return undefined;
+    throw error;
+  }
 }
 
 /** People keep a spare key in a comment. Where one seems to, the whole file is stored as a removed secret. */
@@ -116,18 +203,11 @@ async function readBack(session: Session, entries: readonly Entry[]): Promise<vo
   const source = { queries: session.vault.database, place: await session.place() };
   for (const { key, value } of entries.filter((entry) => entry.value !== "")) {
     using expected = SecretValue.copy(value);
-    if (await holds(source, await secretNamed(source.queries, source.place, key), expected)) continue;
+    const row = source.place.project.checkSecret(await secretNamed(source.queries, source.place, key));
+    using stored = (await readVersion(source, row)).value;
+    if (stored.equals(expected) || isFiller(value)) continue;
     throw new UnseenError("ERR_IMPORT", `${key} does not read back as it was imported, so the file was kept`);
   }
-}
-
-async function holds(
-  source: Pick<Change, "queries" | "place">,
-  row: CurrentSecret,
-  expected: SecretValue,
-): Promise<boolean> {
-  using value = (await readVersion(source, source.place.project.checkSecret(row))).value;
-  return value.equals(expected);
 }
 
 /** Removes the file that holds the values, and the link that led to it. */

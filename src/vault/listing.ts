@@ -1,16 +1,11 @@
 /** What can be read while the vault is locked. Nothing here is authenticated, and nothing here can decrypt. */
+
 import { UnseenError } from "../errors.ts";
 import { closest } from "../formats/suggest.ts";
 import type { Queries } from "../store/database.ts";
 import { allPlaces, allProjects, findPlace, findProject, type PlaceRow, type ProjectRow } from "../store/places.ts";
-import {
-  type CurrentSecret,
-  countSecrets,
-  findSecret,
-  liveSecrets,
-  removedSecrets,
-  versionFacts,
-} from "../store/secrets.ts";
+import { type CurrentSecret, countSecrets, findSecret, removedSecrets, versionFacts } from "../store/secrets.ts";
+import { type LayeredSecret, type Layers, type Lookup, layeredSecret, layeredSecrets, layersIn } from "./layers.ts";
 import { type SecretInfo, secretInfo, type VersionInfo, versionInfo } from "./secret-info.ts";
 
 /** Where secrets live. The root folder is the empty string. */
@@ -29,6 +24,8 @@ export interface ProjectInfo {
 export interface PlaceInfo {
   readonly name: string;
   readonly secrets: number;
+  /** For an environment that has a parent. */
+  readonly inherits?: string;
 }
 
 export function formatAddress({ project, environment, folder }: Address): string {
@@ -46,11 +43,15 @@ export async function listProjects(queries: Queries): Promise<ProjectInfo[]> {
 }
 
 export async function listEnvironments(queries: Queries, project: string): Promise<PlaceInfo[]> {
-  const counts = new Map<string, number>();
-  for (const place of await livePlaces(queries, await projectNamed(queries, project))) {
-    counts.set(place.environment, (counts.get(place.environment) ?? 0) + (await countSecrets(queries, place.id)));
+  const places = await livePlaces(queries, await projectNamed(queries, project));
+  const environments: PlaceInfo[] = [];
+  for (const [name, own] of Map.groupBy(places, ({ environment }) => environment)) {
+    let secrets = 0;
+    for (const { id } of own) secrets += await countSecrets(queries, id);
+    const parent = places.find(({ id }) => own.some(({ inherits }) => inherits === id));
+    environments.push({ name, secrets, ...(parent && { inherits: parent.environment }) });
   }
-  return [...counts].map(([name, secrets]) => ({ name, secrets }));
+  return environments;
 }
 
 export async function listFolders(queries: Queries, address: Address): Promise<PlaceInfo[]> {
@@ -65,27 +66,36 @@ export async function listFolders(queries: Queries, address: Address): Promise<P
 
 export async function listSecrets(
   queries: Queries,
-  address: Address,
+  lookup: Lookup,
   filter: { removed?: boolean; tags?: readonly string[] } = {},
 ): Promise<SecretInfo[]> {
-  const { place } = await placeAt(queries, address);
-  const rows = await (filter.removed ? removedSecrets : liveSecrets)(queries, place.id);
-  return rows.map(secretInfo).filter((secret) => filter.tags?.every((tag) => secret.tags.includes(tag)) ?? true);
+  const secrets = filter.removed
+    ? (await removedSecrets(queries, (await placeAt(queries, lookup.address)).place.id)).map(secretInfo)
+    : (await layeredSecrets(queries, (await layersAt(queries, lookup)).places)).map((each) => infoAt(lookup, each));
+  return secrets.filter((secret) => filter.tags?.every((tag) => secret.tags.includes(tag)) ?? true);
 }
 
-export async function describeSecret(queries: Queries, address: Address, key: string): Promise<SecretInfo> {
-  const { place } = await placeAt(queries, address);
-  return secretInfo(await secretNamed(queries, { id: place.id, address }, key));
+export async function describeSecret(queries: Queries, lookup: Lookup, key: string): Promise<SecretInfo> {
+  const found = await layeredSecret(queries, (await layersAt(queries, lookup)).places, key);
+  if (found) return infoAt(lookup, found);
+  throw await notSet(queries, lookup, key);
+}
+
+export async function layersAt(queries: Queries, lookup: Lookup): Promise<Layers> {
+  const layers = layersIn(await livePlaces(queries, await projectNamed(queries, lookup.address.project)), lookup);
+  // This says which part of the address does not exist.
+  if (layers.places.length === 0) await placeAt(queries, lookup.address);
+  return layers;
 }
 
 /** Oldest first. A removed secret has a history too, in which no version is current. */
 export async function secretHistory(
   queries: Queries,
-  address: Address,
+  lookup: Lookup,
   key: string,
 ): Promise<(VersionInfo & { current: boolean })[]> {
-  const { place } = await placeAt(queries, address);
-  const secret = await secretNamed(queries, { id: place.id, address }, key, "or removed");
+  const { place } = await placeAt(queries, lookup.address);
+  const secret = await secretNamed(queries, { ...lookup, id: place.id }, key, "or removed");
   const current = isLive(secret) ? secret.version : undefined;
   const versions = await versionFacts(queries, secret.id);
   return versions.map((row) => ({ ...versionInfo(row), current: row.version === current }));
@@ -126,25 +136,71 @@ export async function placeAt(queries: Queries, address: Address): Promise<{ pro
   throw notFound(message, closest(environment, environments), `make it: unseen env create ${environment}`);
 }
 
+/** The secret that this very place holds, not one that it inherits. */
 export async function secretNamed(
   queries: Queries,
-  place: { id: string; address: Address },
+  place: Lookup & { readonly id: string },
   key: string,
   also?: "or removed",
 ): Promise<CurrentSecret> {
   const secret = await findSecret(queries, place.id, key);
   if (secret && (also || isLive(secret))) return secret;
-  const where = formatAddress(place.address);
-  if (secret) throw notFound(`${key} was removed from ${where}`, undefined, `bring it back: unseen restore ${key}`);
-  const known = (await liveSecrets(queries, place.id)).map((row) => row.name);
-  throw notFound(`${key} is not set in ${where}`, closest(key, known), `store it: unseen set ${key}`);
+  throw await notSet(queries, place, key);
+}
+
+/** Says why the place itself has no such secret, and where it is if a neighbour has it. */
+export async function notSet(queries: Queries, lookup: Lookup, key: string): Promise<UnseenError> {
+  const { address } = lookup;
+  const where = formatAddress(address);
+  const all = await livePlaces(queries, await projectNamed(queries, address.project));
+  const { places } = layersIn(all, lookup);
+  const inherited = await layeredSecret(queries, places, key);
+  if (inherited) {
+    const message = `${where} inherits ${key} from ${nameOfPlace(inherited.place)}`;
+    return notFound(
+      message,
+      undefined,
+      `add ${flagsFor(inherited.place, address)}, or give it its own: unseen set ${key}`,
+    );
+  }
+  const own = places.find((place) => isAt(place, address));
+  if (own && (await findSecret(queries, own.id, key))) {
+    return notFound(`${key} was removed from ${where}`, undefined, `bring it back: unseen restore ${key}`);
+  }
+  const message = `${key} is not set in ${where}`;
+  const folders = all.filter(({ environment }) => environment === address.environment);
+  const beside = await layeredSecret(queries, folders, key);
+  if (beside)
+    return notFound(message, undefined, `${nameOfPlace(beside.place)} has it: add ${flagsFor(beside.place, address)}`);
+  const known = (await layeredSecrets(queries, places)).map(({ row }) => row.name);
+  return notFound(message, closest(key, known), `store it: unseen set ${key}`);
+}
+
+export function nameOfPlace({ environment, folder }: PlaceRow): string {
+  return folder ? `${environment}/${folder}` : environment;
+}
+
+export function isAt(place: PlaceRow, { environment, folder }: Address): boolean {
+  return place.environment === environment && place.folder === folder;
+}
+
+function flagsFor({ environment, folder }: PlaceRow, from: Address): string {
+  const flags = [
+    environment !== from.environment && `--env ${environment}`,
+    folder !== from.folder && `--folder ${folder || "/"}`,
+  ];
+  return flags.filter(Boolean).join(" ");
+}
+
+function infoAt({ address }: Lookup, { row, place }: LayeredSecret): SecretInfo {
+  return isAt(place, address) ? secretInfo(row) : { ...secretInfo(row), inherited_from: nameOfPlace(place) };
 }
 
 export function isLive(row: { deleted_at: number | null }): boolean {
   return row.deleted_at === null;
 }
 
-async function livePlaces(queries: Queries, project: ProjectRow): Promise<PlaceRow[]> {
+export async function livePlaces(queries: Queries, project: ProjectRow): Promise<PlaceRow[]> {
   return (await allPlaces(queries, project.id)).filter(isLive);
 }
 

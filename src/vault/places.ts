@@ -1,4 +1,5 @@
 /** Makes, renames, removes and restores projects, environments and folders. */
+
 import { randomKey } from "../crypto/aead.ts";
 import { UnseenError } from "../errors.ts";
 import type { Queries } from "../store/database.ts";
@@ -16,7 +17,8 @@ import {
 import { countSecrets } from "../store/secrets.ts";
 import { type AuditEvent, startChain } from "./audit-chain.ts";
 import type { AuditDetail } from "./audit-log.ts";
-import { type Address, isLive, placeAt, projectNamed } from "./listing.ts";
+import { ancestry } from "./layers.ts";
+import { type Address, isLive, livePlaces, placeAt, projectNamed } from "./listing.ts";
 import { ProjectKey } from "./project-key.ts";
 import { isShared } from "./store.ts";
 import { foundRoster } from "./team/enrol.ts";
@@ -44,7 +46,14 @@ export async function ensurePlace(
   for (const folder of folderAndParents(address.folder)) {
     const name = { environment: address.environment, folder };
     if (await findPlace(queries, project.id, name)) continue;
-    const row = { id: crypto.randomUUID(), project_id: project.id, ...name, created_at: Date.now(), deleted_at: null };
+    const row = {
+      id: crypto.randomUUID(),
+      project_id: project.id,
+      ...name,
+      inherits: null,
+      created_at: Date.now(),
+      deleted_at: null,
+    };
     await savePlace(queries, project.signPlace(row));
     created.push({ level: folder === "" ? "environment" : "folder", address: { ...address, folder } });
   }
@@ -53,11 +62,18 @@ export async function ensurePlace(
   return { place: await vault.openPlace(queries, address), created };
 }
 
-export function createPlace(vault: Vault, subject: Subject): Promise<void> {
+/** `parent` is for an environment that inherits from its start. */
+export function createPlace(vault: Vault, subject: Subject, parent?: string): Promise<void> {
   return vault.database.transaction(async (queries) => {
     await checkFree(queries, subject);
     await ensurePlace(vault, queries, subject.address);
+    if (parent !== undefined) await linkParent(vault, queries, subject, parent);
   });
+}
+
+/** With no `parent`, the environment stops inheriting. */
+export function setParent(vault: Vault, subject: Subject, parent: string | undefined): Promise<void> {
+  return vault.database.transaction((queries) => linkParent(vault, queries, subject, parent));
 }
 
 export async function renamePlace(vault: Vault, subject: Subject, name: string): Promise<void> {
@@ -87,6 +103,11 @@ export async function renamePlace(vault: Vault, subject: Subject, name: string):
 export function removePlace(vault: Vault, subject: Subject, force: boolean): Promise<number> {
   return vault.database.transaction(async (queries) => {
     const { row, project, places } = await openSubject(vault, queries, subject);
+    const heir = (await livePlaces(queries, row)).find(({ inherits }) => places.some(({ id }) => id === inherits));
+    if (heir && subject.level === "environment") {
+      const message = `environment ${heir.environment} inherits from ${subject.address.environment}`;
+      throw new UnseenError("ERR_INHERITED", message, `end that first: unseen env inherit ${heir.environment} --none`);
+    }
     let secrets = 0;
     for (const place of places) secrets += await countSecrets(queries, place.id);
     if (secrets > 0 && !force) {
@@ -116,7 +137,10 @@ export function restorePlace(vault: Vault, subject: Subject): Promise<void> {
       const { deleted_at } = lastRemoved(tops, subject);
       for (const place of places.filter((each) => each.deleted_at === deleted_at)) {
         project.checkPlace(place);
-        await savePlace(queries, project.signPlace({ ...place, deleted_at: null }));
+        await savePlace(
+          queries,
+          project.signPlace({ ...place, inherits: await keptParent(queries, row, place), deleted_at: null }),
+        );
       }
       await ensurePlace(vault, queries, address);
     }
@@ -126,6 +150,28 @@ export function restorePlace(vault: Vault, subject: Subject): Promise<void> {
 
 export function describeSubject({ level, address }: Subject): string {
   return `${level} ${address[level]}`;
+}
+
+/** The heir's sandboxes and tokens get the parent's secrets, so this takes the password. */
+async function linkParent(vault: Vault, queries: Queries, subject: Subject, parent: string | undefined): Promise<void> {
+  const { address } = subject;
+  if (parent !== undefined) vault.requirePassword("env inherit");
+  const { project: row, place } = await placeAt(queries, address);
+  const project = await vault.openProject(queries, row);
+  project.checkPlace(place);
+  const above = parent === undefined ? undefined : (await placeAt(queries, { ...address, environment: parent })).place;
+  const ancestors = above ? ancestry(await livePlaces(queries, row), above.environment) : [];
+  for (const ancestor of ancestors) project.checkPlace(ancestor);
+  if (ancestors.some(({ id }) => id === place.id)) {
+    throw new UnseenError("ERR_INHERITED", `${address.environment} would inherit from itself`);
+  }
+  await savePlace(queries, project.signPlace({ ...place, inherits: above?.id ?? null }));
+  await vault.recordChange(queries, project, [eventFor(subject, "inherit", { from: parent })]);
+}
+
+/** While an environment was removed, its parent may have been too. */
+async function keptParent(queries: Queries, project: ProjectRow, { inherits }: PlaceRow): Promise<string | null> {
+  return (await livePlaces(queries, project)).some(({ id }) => id === inherits) ? inherits : null;
 }
 
 async function addProject(vault: Vault, queries: Queries, name: string): Promise<ProjectRow> {

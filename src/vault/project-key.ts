@@ -87,7 +87,7 @@ export class ProjectKey implements Disposable {
   /** Covers the nature of the current version too, so that a plan can rely on it before anything is decrypted. */
   signSecret(secret: Unsigned<SecretRow> & Nature): SecretRow {
     const { id, place_id, name, version, scope, type, description, tags, bindings } = secret;
-    const { created_at, updated_at, deleted_at } = secret;
+    const { agent, stand_in, created_at, updated_at, deleted_at } = secret;
     const mac = this.records.sign(secretFields(secret));
     return {
       id,
@@ -99,6 +99,8 @@ export class ProjectKey implements Disposable {
       description,
       tags,
       bindings,
+      agent,
+      stand_in,
       created_at,
       updated_at,
       deleted_at,
@@ -137,12 +139,15 @@ function projectFields(row: Unsigned<ProjectRow>): Fields {
   return ["project", row.id, row.name, row.created_at, row.deleted_at];
 }
 
+/** Here and for a secret, the columns of format 4 join the MAC once they are set, so earlier rows stay authentic. */
 function placeFields(row: Unsigned<PlaceRow>): Fields {
-  return ["place", row.id, row.project_id, row.environment, row.folder, row.created_at, row.deleted_at];
+  const parent = row.inherits === null ? [] : [row.inherits];
+  return ["place", row.id, row.project_id, row.environment, row.folder, row.created_at, row.deleted_at, ...parent];
 }
 
 function secretFields(row: Unsigned<SecretRow> & Nature): Fields {
   const facts = [row.kind, row.sign_only, row.reference, row.scope, row.type, row.description, row.tags, row.bindings];
   const times = [row.created_at, row.updated_at, row.deleted_at];
-  return ["secret", row.id, row.place_id, row.name, row.version, ...facts, ...times];
+  const delivery = row.agent === "auto" && row.stand_in === "none" ? [] : [row.agent, row.stand_in];
+  return ["secret", row.id, row.place_id, row.name, row.version, ...facts, ...times, ...delivery];
 }

@@ -1,10 +1,14 @@
 /** Stores a value. `set`, `import` and every other way in end here. */
+
 import { existsSync } from "node:fs";
 import { SecretValue } from "../crypto/secret-value.ts";
 import { UnseenError } from "../errors.ts";
 import { MAX_VALUE_BYTES } from "../limits.ts";
+import type { Binding } from "../policy/binding.ts";
 import { recognise } from "../policy/catalogue.ts";
 import { classify } from "../policy/classify.ts";
+import { isFiller } from "../policy/filler.ts";
+import { isReal } from "../policy/guest-delivery.ts";
 import { checkKeyName } from "../policy/names.ts";
 import { postgresWarnings, recognisePostgres } from "../policy/postgres-binding.ts";
 import { anchorReference, parseReference, referencedFile } from "../policy/reference.ts";
@@ -14,7 +18,7 @@ import { isCredentialVariable } from "../sources/credentials.ts";
 import { mention, mentionPath } from "../sources/mention.ts";
 import { addressSecrets, type CurrentSecret, findSecret, type Nature } from "../store/secrets.ts";
 import { type Facts, withFacts } from "./facts.ts";
-import { isLive } from "./listing.ts";
+import { isLive, layersAt } from "./listing.ts";
 import { type SecretInfo, secretInfo } from "./secret-info.ts";
 import { type Draft, readVersion, writeSecret, writeVersion } from "./secret-rows.ts";
 import type { Change, Session, Surroundings } from "./session.ts";
@@ -29,6 +33,8 @@ export interface SecretInput extends Facts {
   readonly signOnly?: boolean;
   /** Whether a well-known credential is bound to its provider when it first gets a value. The default is true. */
   readonly bind?: boolean;
+  /** Whether a guest gets a stand-in, should this call make a secret of what was none. */
+  readonly standIn?: boolean;
 }
 
 export interface Stored {
@@ -75,16 +81,20 @@ export async function putSecret(change: Change, input: SecretInput, context: Put
   const previous = found && isLive(found) ? await inspect(change, found, warnings) : undefined;
   using previousValue = previous?.value;
   const nature = natureFor(input, previous?.row);
-  let draft = withFacts({ ...(previous?.row ?? blank(change, key, found?.id)), ...nature }, input);
+  let draft = withFacts({ ...(previous?.row ?? blank(change, key, found)), ...nature }, input);
+  draft = withDelivery(draft, previous?.row, input);
   if (nature.reference === null) checkValue(draft.type as ValueType, key, bytes);
 
-  const hadSecret = previous?.row.kind === "secret" && (previous.row.reference !== null || previousValue?.length !== 0);
+  const hadSecret = previous?.row.kind === "secret" && (previous.row.reference !== null || !isTemplate(previousValue));
   const bindable = input.bind !== false && nature.kind === "secret" && !nature.sign_only && !hadSecret;
-  const known =
-    bindable && draft.bindings === "[]"
-      ? (recognise(key, bytes, context.siblings) ?? recognisePostgres(key, bytes))
-      : undefined;
-  if (known) draft = { ...draft, bindings: JSON.stringify(known.bindings) };
+  // What a template's value earned by itself goes with it. What the user bound stays.
+  const earned = previousValue && bindable ? wellKnown(key, previousValue.expose(), context)?.bindings : undefined;
+  const rebinds =
+    bindable &&
+    (previous?.row.kind !== "secret" || !previousValue?.equals(value)) &&
+    ["[]", JSON.stringify(earned)].includes(draft.bindings);
+  const known = rebinds ? wellKnown(key, bytes, context) : undefined;
+  if (rebinds) draft = { ...draft, bindings: JSON.stringify(known?.bindings ?? []) };
   if (nature.kind === "plain" || nature.sign_only) draft = { ...draft, bindings: "[]" };
 
   if (nature.reference === null) warnings.push(...postgresWarnings(key, bytes, JSON.parse(draft.bindings)));
@@ -102,12 +112,39 @@ export async function putSecret(change: Change, input: SecretInput, context: Put
   return { secret, outcome: previous ? "updated" : "created", provider: known?.provider, warnings };
 }
 
+export function wellKnown(
+  key: string,
+  value: Uint8Array,
+  { siblings }: Pick<PutContext, "siblings">,
+): { provider: string; bindings: Binding[] } | undefined {
+  return recognise(key, value, siblings) ?? recognisePostgres(key, value);
+}
+
+/** Whether a value only keeps the place of a real one: it is empty, filler text, or has a `${NAME}` left unfilled. */
+export function isTemplate(value: SecretValue | undefined): boolean {
+  const text = value?.expose().toString() ?? "";
+  return text === "" || isFiller(text) || /\$\{[A-Za-z_]\w*[}:-]/.test(text);
+}
+
+function withDelivery(draft: Draft, previous: CurrentSecret | undefined, { standIn }: SecretInput): Draft {
+  const assigned = standIn && draft.kind === "secret" && previous?.kind !== "secret" && draft.stand_in === "none";
+  // Leave to hand over one value is not leave to hand over whatever a new reference leads to.
+  const redirected = draft.reference !== null && draft.reference !== previous?.reference;
+  return {
+    ...draft,
+    agent: redirected && isReal(draft.agent) ? "auto" : draft.agent,
+    stand_in: assigned ? "assigned" : draft.stand_in,
+  };
+}
+
 /** The stored variables that may hold a server's address. One that cannot be read counts as pointing elsewhere. */
 export async function storedAddresses(change: Change): Promise<Map<string, string>> {
   const addresses = new Map<string, string>();
-  for (const row of await addressSecrets(change.queries, change.place.id)) {
-    using value = (await inspect(change, row, []))?.value;
-    addresses.set(row.name, row.reference ?? value?.expose().toString() ?? "unreadable");
+  for (const place of (await layersAt(change.queries, change.lookup)).places.toReversed()) {
+    for (const row of await addressSecrets(change.queries, place.id)) {
+      using value = (await inspect(change, row, []))?.value;
+      addresses.set(row.name, row.reference ?? value?.expose().toString() ?? "unreadable");
+    }
   }
   return addresses;
 }
@@ -161,11 +198,14 @@ function natureFor({ key, content, plain, signOnly }: SecretInput, previous: Nat
   return { kind: (plain ?? staysPlain()) ? "plain" : "secret", sign_only, reference };
 }
 
-/** A removed secret's id is used again, which keeps its history and none of its facts. */
-function blank({ place }: Change, name: string, id: string = crypto.randomUUID()): Omit<Draft, keyof Nature> {
+/** A removed secret's id is used again. That keeps its history, and of its facts only those that hold it back. */
+function blank({ place }: Change, name: string, removed: CurrentSecret | undefined): Omit<Draft, keyof Nature> {
   const facts = { scope: "server", type: DEFAULT_VALUE_TYPE, description: "", tags: "[]", bindings: "[]" } as const;
+  const agent = removed?.agent === "withhold" || removed?.agent === "stand-in" ? removed.agent : "auto";
+  const stand_in = removed?.stand_in === "accepted" ? "accepted" : "none";
   const times = { created_at: Date.now(), updated_at: Date.now(), deleted_at: null };
-  return { id, place_id: place.id, name, version: 0, sealed_bytes: 0, ...facts, ...times };
+  const id = removed?.id ?? crypto.randomUUID();
+  return { id, place_id: place.id, name, version: 0, sealed_bytes: 0, ...facts, agent, stand_in, ...times };
 }
 
 function sameFields<Part extends object>(part: Part, whole: Part): boolean {

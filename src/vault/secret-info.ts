@@ -2,6 +2,7 @@ import { IV_BYTES, TAG_BYTES } from "../crypto/ciphertext.ts";
 import { UnseenError } from "../errors.ts";
 import type { Binding } from "../policy/binding.ts";
 import type { Scope } from "../policy/classify.ts";
+import type { AgentChoice, DeliveryFacts, StandInState } from "../policy/guest-delivery.ts";
 import type { ValueType } from "../policy/value-types.ts";
 import type { CurrentSecret, VersionFacts } from "../store/secrets.ts";
 
@@ -12,6 +13,10 @@ export interface SecretInfo extends VersionNature {
   readonly type: ValueType;
   readonly hosts: readonly string[];
   readonly bindings: readonly Binding[];
+  readonly agent: AgentChoice;
+  readonly stand_in: StandInState;
+  /** The environment and folder that hold it, where those are not the ones that were asked about. */
+  readonly inherited_from?: string;
   readonly tags: readonly string[];
   readonly description: string;
   readonly created_at: string;
@@ -40,11 +45,17 @@ export function secretInfo(row: CurrentSecret): SecretInfo {
     type: row.type as ValueType,
     hosts: [...new Set(bindings.map((binding) => binding.host))],
     bindings,
+    agent: row.agent,
+    stand_in: row.stand_in,
     tags: parseList(row, row.tags),
     description: row.description,
     created_at: isoTime(row.created_at),
     updated_at: isoTime(row.updated_at),
   };
+}
+
+export function deliveryFacts({ kind, scope, sign_only, bindings, agent, stand_in }: SecretInfo): DeliveryFacts {
+  return { kind, scope, signOnly: sign_only, bindings, agent, standIn: stand_in };
 }
 
 export function versionInfo(row: VersionFacts): VersionInfo {

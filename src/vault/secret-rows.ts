@@ -19,7 +19,8 @@ import type { Place } from "./vault.ts";
 export type Draft = Omit<CurrentSecret, "mac">;
 
 export async function soundSecret(change: Change, key: string, also?: "or removed"): Promise<CurrentSecret> {
-  return change.place.project.checkSecret(await secretNamed(change.queries, change.place, key, also));
+  const { queries, place, lookup } = change;
+  return place.project.checkSecret(await secretNamed(queries, { ...lookup, id: place.id }, key, also));
 }
 
 export async function readVersion(

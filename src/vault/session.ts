@@ -1,7 +1,9 @@
 import type { SecretValue } from "../crypto/secret-value.ts";
+import { folderOfPackage } from "../policy/packages.ts";
 import type { Queries } from "../store/database.ts";
 import type { AuditEvent } from "./audit-chain.ts";
 import type { HostEnv } from "./home.ts";
+import type { Lookup } from "./layers.ts";
 import { checkNotRemoved } from "./listing.ts";
 import { describeSubject, ensurePlace } from "./places.ts";
 import { checkTrust } from "./trust.ts";
@@ -21,6 +23,8 @@ export interface Surroundings {
 export interface Change {
   readonly queries: Queries;
   readonly place: Place;
+  /** Says what the place inherits. */
+  readonly lookup: Lookup;
   readonly author: string;
   readonly events: AuditEvent[];
 }
@@ -54,8 +58,14 @@ export class Session {
     return new Session(this.vault, this.workspace, { env, cwd, warn: both }, this.own);
   }
 
-  place(): Promise<Place> {
-    return this.vault.openPlace(this.vault.database, this.workspace.address);
+  /** The same session, in another folder of its environment. */
+  inFolder(folder: string): Session {
+    const workspace = { ...this.workspace, address: { ...this.workspace.address, folder } };
+    return new Session(this.vault, workspace, this.user, this.own);
+  }
+
+  async place(): Promise<Place> {
+    return (await this.vault.openLayers(this.vault.database, this.workspace)).place;
   }
 
   /** With `create`, a project, environment or folder that does not exist is made, and the user is told. */
@@ -67,11 +77,14 @@ export class Session {
         ? await ensurePlace(vault, queries, workspace.address)
         : { place: await vault.openPlace(queries, workspace.address), created: [] };
       const events: AuditEvent[] = [];
-      const result = await work({ queries, place, author: vault.identity.id, events });
+      const result = await work({ queries, place, lookup: workspace, author: vault.identity.id, events });
       if (events.length > 0) await vault.recordChange(queries, place.project, eventsAt(place, events));
       return { result, created };
     });
-    for (const subject of created) this.user.warn(`${describeSubject(subject)} did not exist and was created`);
+    // Nobody typed the name of a package's folder, so there is no slip to tell of.
+    const inPackage = workspace.manifest.packages.map(folderOfPackage).includes(workspace.address.folder);
+    for (const subject of created.filter(({ level }) => level !== "folder" || !inPackage))
+      this.user.warn(`${describeSubject(subject)} did not exist and was created`);
     return result;
   }
 }

@@ -81,9 +81,10 @@ async function readStanding(queries: Queries, cwd: string, flags: Partial<Addres
   let standing = UNKNOWN;
   try {
     standing = { ...standing, manifest: findManifestFile(cwd)?.path ?? null };
-    const { address, manifest, file } = await findWorkspace(queries, cwd, flags);
+    const workspace = await findWorkspace(queries, cwd, flags);
+    const { address, manifest, file } = workspace;
     standing = { ...standing, ...address, trusted: file !== undefined };
-    const all = await listSecrets(queries, address);
+    const all = await listSecrets(queries, workspace);
     const secrets = all.filter(({ kind }) => kind === "secret");
     const set = new Set([
       ...all.filter(({ length }) => length !== 0).map(({ key }) => key),

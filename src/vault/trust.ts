@@ -1,7 +1,13 @@
 import { join } from "node:path";
 import type { Fields } from "../crypto/fields.ts";
 import { UnseenError } from "../errors.ts";
-import { newManifestText, parseManifest, withAllowedHosts, withSetting } from "../formats/manifest-file.ts";
+import {
+  newManifestText,
+  parseManifest,
+  withAllowedHosts,
+  withPackage,
+  withSetting,
+} from "../formats/manifest-file.ts";
 import type { Queries } from "../store/database.ts";
 import { findTrust, saveTrust, type TrustRow } from "../store/identities.ts";
 import { manifestsWithDigest, saveManifest } from "../store/manifests.ts";
@@ -66,6 +72,10 @@ export async function allowHosts(vault: Vault, workspace: Workspace, hosts: read
   const file = workspace.file ?? (await createManifest(vault, workspace.root, workspace.address));
   await rewrite(vault, file, withAllowedHosts(file.content, [...hosts]), { action: "allow", detail: { hosts } });
   return file;
+}
+
+export function addPackage(vault: Vault, file: ManifestFile, path: string): Promise<void> {
+  return rewrite(vault, file, withPackage(file.content, path), { action: "trust", detail: { package: path } });
 }
 
 /** Keeps unseen.toml pointing at a project or an environment that was renamed. */

@@ -1,10 +1,11 @@
 import { errorCode, UnseenError } from "../errors.ts";
 import type { Database, Queries } from "../store/database.ts";
-import { findProjectById, type ProjectRow, raiseRevision } from "../store/places.ts";
+import { findProjectById, type PlaceRow, type ProjectRow, raiseRevision } from "../store/places.ts";
 import { type AuditEvent, appendAudit, type ChainOwner } from "./audit-chain.ts";
 import type { Identity } from "./identity.ts";
 import { Keyring, type TokenAnchor } from "./keyring.ts";
-import { type Address, placeAt } from "./listing.ts";
+import type { Lookup } from "./layers.ts";
+import { type Address, isAt, layersAt, placeAt } from "./listing.ts";
 import type { ProjectKey } from "./project-key.ts";
 import { tampered } from "./secret-info.ts";
 import { localOf, writeLocally } from "./store.ts";
@@ -70,6 +71,18 @@ export class Vault implements Disposable {
         throw outOfScope(this.identity.name, `environment ${address.environment}`, `add --env ${only}`);
       }
       return { id: rows.place.id, address, project };
+    });
+  }
+
+  /** The places that a lookup reads, authenticated. `place` is the nearest that its own environment has. */
+  openLayers(queries: Queries, lookup: Lookup): Promise<{ place: Place; layers: readonly PlaceRow[] }> {
+    const { address } = lookup;
+    return acrossRotation(async () => {
+      const { places, environments } = await layersAt(queries, lookup);
+      const folder = places.some((row) => isAt(row, address)) ? address.folder : "";
+      const place = await this.openPlace(queries, { ...address, folder });
+      for (const row of new Set([...places, ...environments])) place.project.checkPlace(row);
+      return { place: { ...place, address }, layers: places };
     });
   }
 

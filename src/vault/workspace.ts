@@ -1,4 +1,5 @@
 /** Finds out which project a folder belongs to. It needs no key; `Session` authenticates what it finds. */
+
 import { realpathSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { digest } from "../crypto/digest.ts";
@@ -6,6 +7,7 @@ import { UnseenError } from "../errors.ts";
 import { decodeManifest, MAX_MANIFEST_BYTES, parseManifest } from "../formats/manifest-file.ts";
 import { DEFAULT_MANIFEST, type Manifest } from "../policy/manifest.ts";
 import { checkFolder, checkLabel } from "../policy/names.ts";
+import { folderOfPackage, packageAt } from "../policy/packages.ts";
 import type { Queries } from "../store/database.ts";
 import { findOwner, findTrust } from "../store/identities.ts";
 import { manifestsWithDigest } from "../store/manifests.ts";
@@ -58,7 +60,10 @@ export function manifestDigest(file: ManifestFile): string {
   return digest(["manifest", file.content]);
 }
 
-/** Flags come before unseen.toml. A file that is not trusted stops everything, since it could loosen or redirect. */
+/**
+ * Flags come before unseen.toml, and inside a package its folder is the default. A file that is not trusted stops
+ * everything, since it could loosen or redirect.
+ */
 export async function findWorkspace(queries: Queries, cwd: string, flags: Partial<Address>): Promise<Workspace> {
   const file = findManifestFile(cwd);
   if (!file) return workspaceOf(realpathSync(cwd), DEFAULT_MANIFEST, flags);
@@ -69,7 +74,10 @@ export async function findWorkspace(queries: Queries, cwd: string, flags: Partia
     const trusted = await trustedContent(queries, file.folder);
     if (trusted !== file.content) throw untrusted(file, trusted !== undefined);
   }
-  return { ...workspaceOf(file.folder, manifest, flags), file };
+  const workspace = { ...workspaceOf(file.folder, manifest, flags), file };
+  const path = packageAt(workspace.manifest.packages, file.folder, realpathSync(cwd));
+  if (path === undefined || flags.folder !== undefined) return workspace;
+  return { ...workspace, address: { ...workspace.address, folder: folderOfPackage(path) } };
 }
 
 /** The project that is meant here, trusted or not, for a command that shows the name and has it confirmed. */
@@ -92,9 +100,13 @@ export function workspaceOf(root: string, manifest: Manifest, flags: Partial<Add
     environment: checkLabel("environment", flags.environment ?? manifest.environment ?? DEFAULT_ENVIRONMENT),
     folder: checkFolder(flags.folder ?? ""),
   };
-  // One project's requirements and references say nothing about another's secrets.
+  // One project's requirements, references and packages say nothing about another's secrets.
   const foreign = manifest.project !== undefined && manifest.project !== project;
-  return { address, root, manifest: foreign ? { ...manifest, require: [], secrets: new Map() } : manifest };
+  return {
+    address,
+    root,
+    manifest: foreign ? { ...manifest, require: [], secrets: new Map(), packages: [] } : manifest,
+  };
 }
 
 export function untrusted(file: ManifestFile, changed: boolean): UnseenError {

@@ -10,6 +10,8 @@ const offers = fc
       kind: fc.constantFrom("secret", "plain"),
       scope: fc.constantFrom("server", "shared", "client"),
       signOnly: fc.boolean(),
+      agent: fc.constantFrom("auto", "stand-in", "real", "file", "withhold"),
+      standIn: fc.constantFrom("none", "assigned", "accepted"),
       bindings: fc.constantFrom([], [httpBinding("api.example.test")]),
     }),
   )
@@ -17,14 +19,17 @@ const offers = fc
 
 test("without a flag, a real secret is handed over only where the rules say so", () => {
   fc.assert(
-    fc.property(offers, fc.boolean(), fc.constantFrom("all", "server", "none"), (all, brokered, unbound) => {
-      const plan = assignDeliveries(all, [], { brokered, unbound, placeholderFiles: false, extraBindings: new Map() });
+    fc.property(offers, fc.constantFrom("all", "server", "none"), (all, unbound) => {
+      const plan = assignDeliveries(all, [], { unbound });
       expect(plan.map(({ offer }) => offer)).toEqual(all);
       for (const { kind, offer } of plan.filter((delivery) => delivery.offer.kind === "secret")) {
-        const shut = offer.signOnly || (unbound === "server" && offer.scope === "client");
-        const bound = brokered && offer.bindings.length > 0;
-        expect(kind === "environment").toBe(!shut && !bound && unbound !== "none");
-        expect(kind === "placeholder").toBe(!shut && bound);
+        const { signOnly, agent, standIn, scope, bindings } = offer;
+        const undecided = agent === "auto" && bindings.length === 0 && standIn !== "accepted";
+        const injected = unbound === "server" && scope !== "client" && undecided;
+        const real = unbound === "all" || agent === "real" || agent === "file" || injected;
+        expect(kind === "environment" || kind === "file").toBe(real && !signOnly);
+        if (kind === "placeholder") expect([agent, bindings.length]).toEqual(["auto", 1]);
+        if (agent === "withhold" && unbound !== "all") expect(kind).toBe("withheld");
       }
     }),
     { seed: 1 },

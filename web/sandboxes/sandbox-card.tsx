@@ -19,6 +19,7 @@ const NETWORKS: Record<SandboxInfo["network"], readonly [Tone, string, string]> 
 
 const DELIVERIES: readonly (readonly [keyof Deliveries, string, Tone])[] = [
   ["placeholder", "Placeholders", "accent"],
+  ["stand-in", "Stand-ins", "accent"],
   ["sign", "Signing", "accent"],
   ["on-demand", "On demand", "warn"],
   ["file", "Real, in files", "warn"],

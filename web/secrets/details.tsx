@@ -1,7 +1,9 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { type Binding, describeBinding } from "../../src/policy/binding.ts";
+import { type GuestDelivery, guestDelivery } from "../../src/policy/guest-delivery.ts";
 import type { SecretInfo, VersionInfo } from "../../src/vault/secret-info.ts";
+import { deliveryFacts } from "../../src/vault/secret-info.ts";
 import { Button, IconButton } from "../kit/buttons.tsx";
 import { count } from "../kit/format.ts";
 import { useLoaded } from "../kit/loading.ts";
@@ -66,6 +68,15 @@ export function Details({ onClose, ...props }: Props & { onClose(): void }): VNo
   );
 }
 
+const SANDBOX_GETS: Readonly<Record<GuestDelivery["kind"], string>> = {
+  plain: "The value as it is",
+  placeholder: "A placeholder",
+  "stand-in": "A stand-in: a made-up value of the same form",
+  environment: "The real value",
+  file: "The real value, as a file",
+  withheld: "Nothing",
+};
+
 function Facts({ secret }: { secret: SecretInfo }): VNode {
   return (
     <dl class="facts">
@@ -76,6 +87,16 @@ function Facts({ secret }: { secret: SecretInfo }): VNode {
         <Content version={secret} />
         {secret.type !== "string" && `, ${secret.type}`}
       </dd>
+      <dt>A sandbox gets</dt>
+      <dd>{SANDBOX_GETS[guestDelivery(deliveryFacts(secret)).kind]}</dd>
+      {secret.inherited_from && (
+        <>
+          <dt>Inherited from</dt>
+          <dd>
+            <Foreign text={secret.inherited_from} />
+          </dd>
+        </>
+      )}
       <dt>Scope</dt>
       <dd>{secret.scope}</dd>
       <dt>Tags</dt>
@@ -140,7 +161,7 @@ function terms(binding: Binding): string {
 function whyUnbound({ kind, sign_only }: SecretInfo): string {
   if (kind === "plain") return "Every command gets a plain variable as it is, so it needs no binding.";
   if (sign_only) return "A signing key is never sent anywhere. A command can only ask for signatures.";
-  return "Sandboxes do not get this secret. Bind it to a host, and they get a placeholder that works only there.";
+  return "Bind it to a host, and sandboxes get a placeholder that works only there.";
 }
 
 function History({ secret, removed, onTask }: Props): VNode {

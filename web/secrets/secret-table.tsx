@@ -1,6 +1,8 @@
 import type { VNode } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
+import { guestDelivery } from "../../src/policy/guest-delivery.ts";
 import type { SecretInfo } from "../../src/vault/secret-info.ts";
+import { deliveryFacts } from "../../src/vault/secret-info.ts";
 import { IconButton } from "../kit/buttons.tsx";
 import { Ago, Badge, Foreign } from "../kit/text.tsx";
 import { canCopy } from "./tasks.tsx";
@@ -142,8 +144,13 @@ function Row({ secret, number, chosen, tabIndex, onChoose, onCopy }: RowProps): 
   );
 }
 
-function Destination({ secret: { kind, sign_only, hosts, bindings } }: { secret: SecretInfo }): VNode {
+function Destination({ secret }: { secret: SecretInfo }): VNode {
+  const { sign_only, hosts, bindings } = secret;
   const [host, ...others] = hosts;
+  const { kind } = guestDelivery(deliveryFacts(secret));
+  if (kind === "environment" || kind === "file") return <Badge tone="warn">Real value</Badge>;
+  if (kind === "stand-in") return <Badge>Stand-in</Badge>;
+  if (secret.agent === "withhold") return <Badge>Withheld</Badge>;
   if (kind === "plain") return <span class="muted small">Everywhere (plain)</span>;
   if (sign_only) return <span class="muted small">Nowhere (signs only)</span>;
   if (host === undefined) return <Badge>Not bound</Badge>;

@@ -91,11 +91,11 @@ class Unseen:
         body = {**options, **_text_or_bytes("value", value), "reference": reference}
         return self._here("PUT", "secrets", key, body=body)
 
-    def edit_secret(self, key: str, **edit: Unpack[models.EditOptions]) -> models.Secret:
+    def edit_secret(self, key: str, **edit: Unpack[models.DeliveryOptions]) -> models.Secret:
         return self._here("PATCH", "secrets", key, body=edit)
 
-    def remove_secret(self, key: str) -> models.Secret:
-        return self._here("DELETE", "secrets", key)
+    def remove_secret(self, key: str, *, inherit: bool = False) -> models.Secret:
+        return self._http.json("DELETE", "secrets", key, query={**self._where, "inherit": inherit})
 
     def secret_history(self, key: str) -> list[models.HistoryEntry]:
         return self._here("GET", "secrets", key, "history")

@@ -3,6 +3,7 @@
 from typing import Any, Literal, NotRequired, TypedDict
 
 Stream = Literal["stdout", "stderr"]
+AgentChoice = Literal["stand-in", "real", "file", "withhold", "auto"]
 Scope = Literal["server", "shared", "client"]
 ValueType = Literal["string", "number", "boolean", "url", "json", "pem"]
 
@@ -37,6 +38,9 @@ class Secret(Version):
     bindings: list[dict[str, Any]]
     tags: list[str]
     description: str
+    agent: AgentChoice
+    stand_in: Literal["none", "assigned", "accepted"]
+    inherited_from: NotRequired[str]
     updated_at: str
 
 
@@ -53,6 +57,10 @@ class EditOptions(TypedDict, total=False):
     tags: list[str]
     description: str
     password: str
+
+
+class DeliveryOptions(EditOptions, total=False):
+    agent: AgentChoice
 
 
 class SetOptions(EditOptions, total=False):

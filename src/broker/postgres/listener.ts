@@ -10,12 +10,15 @@ import { Connection, type Shared } from "./connection.ts";
 /** One port serves every URL: the throw-away password says which is meant. */
 export async function servePostgres(site: Site): Promise<Service> {
   const { fd, port } = await site.listen();
-  const standIns = new Map<string, string>();
+  const guestValues = new Map<string, string>();
   const tickets = site.tenant.rules.grantsOf("postgres").map(({ credential }): Ticket => {
     const { key, value, placeholder: password } = credential;
     const url = usablePostgresUrl(key, value.expose());
     // A value that cannot be used still leads here, where the client is told why.
-    standIns.set(key, url ? guestUrl(url, password, port) : `postgres://unseen:${password}@127.0.0.1:${port}/unseen`);
+    guestValues.set(
+      key,
+      url ? guestUrl(url, password, port) : `postgres://unseen:${password}@127.0.0.1:${port}/unseen`,
+    );
     return { key, password, told: url && { user: url.user, database: url.database } };
   });
   const shared: Shared = { ...site, tickets, cancellers: new Map() };
@@ -24,5 +27,5 @@ export async function servePostgres(site: Site): Promise<Service> {
   await once(server.listen({ fd, backlog: MAX_CONNECTIONS }), "listening");
   // One connection that cannot be accepted must not end the others.
   server.on("error", () => {});
-  return { standIns, [Symbol.dispose]: () => void server.close() };
+  return { guestValues, [Symbol.dispose]: () => void server.close() };
 }

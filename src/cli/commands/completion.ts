@@ -85,8 +85,8 @@ async function candidates(program: Command, before: readonly string[], current: 
 async function namesOf(context: Context, kind: string | undefined): Promise<string[]> {
   if (kind === "project") return (await listProjects(context.database)).map(({ name }) => name);
   if (kind !== "key" && kind !== "env" && kind !== "folder") return [];
-  const { address } = await context.workspace();
-  if (kind === "key") return (await listSecrets(context.database, address)).map(({ key }) => key);
+  const { address, manifest } = await context.workspace();
+  if (kind === "key") return (await listSecrets(context.database, { address, manifest })).map(({ key }) => key);
   const places =
     kind === "env" ? listEnvironments(context.database, address.project) : listFolders(context.database, address);
   return (await places).map(({ name }) => name);

@@ -3,7 +3,7 @@ import { formatAddress, listSecrets, secretHistory } from "../../vault/listing.t
 import type { UnseenCommand } from "../command.ts";
 import { action, type Context } from "../context.ts";
 import { localTime } from "../output.ts";
-import { kindOf, sizeOf } from "../secret-text.ts";
+import { agentGets, kindOf, sizeOf } from "../secret-text.ts";
 
 export function register(program: UnseenCommand): void {
   program
@@ -26,28 +26,43 @@ export function register(program: UnseenCommand): void {
 async function list(context: Context, { tag, removed }: { tag?: string[]; removed?: boolean }): Promise<void> {
   const { out } = context;
   const { address, manifest } = await context.workspace();
-  const secrets = await listSecrets(context.database, address, { tags: tag, removed });
+  const secrets = await listSecrets(context.database, { address, manifest }, { tags: tag, removed });
   const rows = secrets.map((secret) => [
     secret.key,
     kindOf(secret),
     secret.scope,
     secret.type,
     secret.hosts.join(", "),
+    secret.kind === "plain" && secret.agent === "auto" ? "" : agentGets(secret).text.replace(/ for .*/, ""),
     secret.reference ?? "",
+    secret.inherited_from ?? "",
     secret.tags.join(", "),
     { text: secret.description, style: "dim" as const },
   ]);
-  const heads = ["KEY", "KIND", "SCOPE", "TYPE", "BOUND TO", "FROM", "TAGS", "DESCRIPTION"];
+  const heads = [
+    "KEY",
+    "KIND",
+    "SCOPE",
+    "TYPE",
+    "BOUND TO",
+    "AN AGENT GETS",
+    "FROM",
+    "INHERITED",
+    "TAGS",
+    "DESCRIPTION",
+  ];
   out.result(secrets, () => out.table(heads, rows));
   if (tag || removed) return rows.length === 0 ? out.note(`Nothing in ${formatAddress(address)} matches.`) : undefined;
+  const packages = address.folder === "" ? manifest.packages : [];
+  if (packages.length > 0)
+    out.note(`Packages with variables of their own, listed in their folders: ${packages.join(", ")}`);
   if (manifest.secrets.size > 0) out.note(`From unseen.toml: ${[...manifest.secrets.keys()].join(", ")}`);
-  else if (rows.length === 0)
+  else if (rows.length === 0 && packages.length === 0)
     out.note(`${formatAddress(address)} is empty. Add to it: unseen import .env, or unseen set KEY`);
 }
 
 async function history(context: Context, key: string): Promise<void> {
-  const { address } = await context.workspace();
-  const versions = await secretHistory(context.database, address, checkKeyName(key));
+  const versions = await secretHistory(context.database, await context.workspace(), checkKeyName(key));
   context.out.result(versions, () =>
     context.out.table(
       ["VERSION", "STORED", "KIND", "VALUE", ""],

@@ -10,6 +10,7 @@ import {
   renamePlace,
   restorePlace,
   type Subject,
+  setParent,
 } from "../../vault/places.ts";
 import { moveProject } from "../../vault/team/move.ts";
 import { followRename } from "../../vault/trust.ts";
@@ -41,10 +42,18 @@ export function register(program: UnseenCommand): void {
       .alias("ls")
       .description("list them; works while locked")
       .action(action((context) => list(context, level)));
-    group
+    const create = group
       .command("create <name>")
       .description("make one")
-      .action(action((context, name: string) => change(context, { level, name, verb: "Created" }, createPlace)));
+      .action(
+        action((context, name: string, { inherits }: { inherits?: string }) => {
+          const parent = inherits === undefined ? undefined : checkName(level, inherits);
+          const passwordFor = parent === undefined ? undefined : "env inherit";
+          return change(context, { level, name, verb: "Created", passwordFor }, (vault, subject) =>
+            createPlace(vault, subject, parent),
+          );
+        }),
+      );
     group
       .command("rename <name> <new-name>")
       .description("rename one")
@@ -60,6 +69,14 @@ export function register(program: UnseenCommand): void {
       .command("restore <name>")
       .description("bring back a removed one")
       .action(action((context, name: string) => change(context, { level, name, verb: "Restored" }, restorePlace)));
+    if (level === "environment") {
+      create.option("--inherits <parent>", "take what it does not set from this environment (needs the password)");
+      group
+        .command("inherit <name> [parent]")
+        .description("let one take what it does not set from another (needs the password)")
+        .option("--none", "stop inheriting")
+        .action(action(inherit));
+    }
     if (level !== "project") continue;
     group
       .command("move <name>")
@@ -77,24 +94,39 @@ async function list(context: Context, level: Level): Promise<void> {
     places = await (level === "environment"
       ? listEnvironments(database, address.project)
       : listFolders(database, address));
-  const rows = places.map(({ name, secrets, environments }) => [
+  const rows = places.map(({ name, secrets, environments, inherits }) => [
     name,
     `${secrets}`,
     environments?.join(", ") ?? "",
+    inherits ?? "",
     name === address?.[level] ? "current" : "",
   ]);
-  out.result(places, () => out.table([level.toUpperCase(), "SECRETS", "ENVIRONMENTS", ""], rows));
+  out.result(places, () => out.table([level.toUpperCase(), "SECRETS", "ENVIRONMENTS", "INHERITS", ""], rows));
   if (rows.length === 0) out.note(`There are no ${level}s yet.`);
 }
 
 async function change(
   context: Context,
-  { level, name, verb }: { level: Level; name: string; verb: string },
+  { level, name, verb, passwordFor }: { level: Level; name: string; verb: string; passwordFor?: string },
   work: (vault: Vault, subject: Subject) => Promise<void>,
 ): Promise<void> {
-  const { vault, subject } = await open(context, level, name);
+  const { vault, subject } = await open(context, level, name, passwordFor);
   await work(vault, subject);
   context.out.result({ name: subject.address[level] }, () => `${verb} ${describeSubject(subject)}`);
+}
+
+async function inherit(
+  context: Context,
+  name: string,
+  text: string | undefined,
+  { none }: { none?: boolean },
+): Promise<void> {
+  if ((text === undefined) !== (none === true))
+    throw usageError("name the parent, or give --none", "unseen env inherit staging dev");
+  const parent = text === undefined ? undefined : checkName("environment", text);
+  const { vault, subject } = await open(context, "environment", name, parent && "env inherit");
+  await setParent(vault, subject, parent);
+  context.out.result({ name, inherits: parent ?? null }, () => `${name} inherits from ${parent ?? "no environment"}`);
 }
 
 async function rename(context: Context, level: Level, name: string, to: string): Promise<void> {
@@ -134,7 +166,12 @@ async function move(context: Context, text: string): Promise<void> {
   context.out.note("Keep UNSEEN_STORE set to use it. Teammates start with: unseen team join");
 }
 
-async function open(context: Context, level: Level, text: string): Promise<{ vault: Vault; subject: Subject }> {
+async function open(
+  context: Context,
+  level: Level,
+  text: string,
+  passwordFor?: string,
+): Promise<{ vault: Vault; subject: Subject }> {
   const name = checkName(level, text);
   const { vault, workspace } =
     level === "project"
@@ -142,7 +179,7 @@ async function open(context: Context, level: Level, text: string): Promise<{ vau
           vault: await openVault(context),
           workspace: workspaceOf(context.cwd, DEFAULT_MANIFEST, { ...context.flags, project: name }),
         }
-      : await openSession(context);
+      : await openSession(context, passwordFor);
   return { vault, subject: { level, address: { ...workspace.address, folder: "", [level]: name } } };
 }
 

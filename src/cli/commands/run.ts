@@ -13,6 +13,7 @@ export function register(program: UnseenCommand): void {
     .argument("<command...>")
     .passThroughOptions();
   withDeliveryFlags(command)
+    .option("--inherit-env", "keep your shell's environment, under the vault's variables")
     .option("--redact", "redact on a terminal too")
     .option("--no-redact", "leave all output as it is")
     .examples(

@@ -11,7 +11,7 @@ import { isTerminal } from "../../runner/terminal.ts";
 import { formatAddress } from "../../vault/listing.ts";
 import { usageError } from "../command.ts";
 import type { Context } from "../context.ts";
-import { reportOutcome } from "../outcome.ts";
+import { reportGuestOutcome } from "../outcome.ts";
 import { type Cell, count, localTime } from "../output.ts";
 import { openSession, openVault } from "../unlocking.ts";
 import { describeDeliveries } from "./sandbox-report.ts";
@@ -46,7 +46,7 @@ export async function start(context: Context, name: string): Promise<void> {
 export async function exec(context: Context, name: string, argv: string[], flags: ExecFlags): Promise<number> {
   const { cwd, redact } = flags;
   const opener = await open(context);
-  if (!flags.detach) return reportOutcome(context.out, await execAttached(opener, name, { argv, cwd, redact }));
+  if (!flags.detach) return reportGuestOutcome(context.out, await execAttached(opener, name, { argv, cwd, redact }));
   await execDetached(opener, name, { argv, cwd });
   return 0;
 }

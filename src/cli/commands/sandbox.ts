@@ -5,10 +5,10 @@ import { runAttached } from "../../runner/attach.ts";
 import { UnseenCommand, usageError } from "../command.ts";
 import { action, type Context } from "../context.ts";
 import { BACKENDS, withSandboxFlags } from "../launch-flags.ts";
-import { reportOutcome } from "../outcome.ts";
+import { reportGuestOutcome } from "../outcome.ts";
 import { openSession } from "../unlocking.ts";
 import { registerLasting } from "./sandbox-lasting.ts";
-import { describeDeliveries, reportRefused, withHosts } from "./sandbox-report.ts";
+import { describeDeliveries, reportRefused, undecided, withHosts } from "./sandbox-report.ts";
 
 interface SandboxFlags extends Omit<SandboxRequest, "backend"> {
   readonly backend?: SandboxRequest["backend"] | "wasm";
@@ -66,7 +66,10 @@ async function run(context: Context, argv: string[], flags: SandboxFlags): Promi
   const backend = flags.backend === "wasm" ? flags.backend : wall.backend;
   if (!flags.quiet)
     out.tell(`unseen: sandbox ${sandbox.name} (${backend}); ${describeDeliveries(withHosts(sandbox.plan))}`, "dim");
-  if (!flags.quiet && sandbox.notice) out.tell(`unseen: ${sandbox.notice}`, "dim");
+  for (const notice of flags.quiet
+    ? []
+    : [...sandbox.covered, ...undecided(sandbox.plan), ...(sandbox.notice ? [sandbox.notice] : [])])
+    out.tell(`unseen: ${notice}`, "dim");
 
   const redactor = flags.redact ? sandbox.redactor : undefined;
   const outcome = await runAttached(wall, sandbox.command(argv, context.cwd), {
@@ -75,9 +78,8 @@ async function run(context: Context, argv: string[], flags: SandboxFlags): Promi
     walled: true,
   });
   await sandbox[Symbol.asyncDispose]();
-  if (!flags.quiet) reportRefused(out, sandbox.refused());
-  // Whatever the command left running has ended with the wall.
-  return reportOutcome(out, { ...outcome, abandoned: false });
+  if (!flags.quiet) reportRefused(out, sandbox.refused(), sandbox.plan);
+  return reportGuestOutcome(out, outcome);
 }
 
 async function open(context: Context, argv: string[], { backend, ...request }: SandboxFlags): Promise<Sandbox> {

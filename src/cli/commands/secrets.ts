@@ -4,24 +4,27 @@ import type { SecretValue } from "../../crypto/secret-value.ts";
 import { MAX_VALUE_BYTES } from "../../limits.ts";
 import { describeBinding } from "../../policy/binding.ts";
 import { SCOPES } from "../../policy/classify.ts";
+import { AGENT_CHOICES, type AgentChoice } from "../../policy/guest-delivery.ts";
 import { checkKeyName } from "../../policy/names.ts";
 import { VALUE_TYPES } from "../../policy/value-types.ts";
 import { promptHidden } from "../../runner/prompt.ts";
 import { isTerminal } from "../../runner/terminal.ts";
 import type { Facts } from "../../vault/facts.ts";
 import { readBounded, withoutFinalNewline } from "../../vault/files.ts";
-import { describeSecret, formatAddress } from "../../vault/listing.ts";
+import { describeSecret, formatAddress, listSecrets } from "../../vault/listing.ts";
 import { setSecret } from "../../vault/put.ts";
 import { revealSecret } from "../../vault/reading.ts";
+import { storedDataWarnings } from "../../vault/review.ts";
 import type { SecretInfo } from "../../vault/secret-info.ts";
-import { editSecrets, removeSecrets, restoreSecret } from "../../vault/secrets.ts";
+import { editSecrets, guardedPart, removeSecrets, restoreSecret } from "../../vault/secrets.ts";
 import { type UnseenCommand, usageError, wholeNumber } from "../command.ts";
 import { action, type Context } from "../context.ts";
 import { localTime } from "../output.ts";
-import { kindOf, sizeOf } from "../secret-text.ts";
+import { agentGets, kindOf, sizeOf } from "../secret-text.ts";
 import { openSession } from "../unlocking.ts";
 
 type FactFlags = Omit<Facts, "tags"> & { tag?: string[]; plain?: boolean };
+type EditFlags = FactFlags & { secret?: boolean; agent?: AgentChoice };
 type SetFlags = FactFlags & { file?: string; from?: string; signOnly?: boolean; bind: boolean };
 
 export function register(program: UnseenCommand): void {
@@ -54,18 +57,24 @@ export function register(program: UnseenCommand): void {
 
   const edit = program
     .command("edit")
-    .description("change facts and keep the value")
+    .description("change how an agent gets a secret, or its kind, scope, type, tags or description")
     .argument("<key...>")
     .addOption(new Option("--plain", "make it a plain variable (needs the password)").conflicts("secret"))
-    .option("--secret", "make it a secret");
+    .option("--secret", "make it a secret")
+    .choice("--agent <delivery>", "how a sandbox gets it; real and file need the password", AGENT_CHOICES);
   withFactFlags(edit)
-    .examples("unseen edit APP_NAME --plain", "unseen edit STRIPE_KEY --tag billing")
+    .examples(
+      "unseen edit APP_NAME --plain",
+      "unseen edit STRIPE_KEY --tag billing",
+      "unseen edit STRIPE_KEY --agent withhold",
+    )
     .action(action(runEdit));
 
   program
     .command("rm")
     .description("remove secrets; their history stays")
     .argument("<key...>")
+    .option("--inherit", "even where the parent environment's value takes its place")
     .examples("unseen rm OLD_TOKEN")
     .action(action(runRemove));
 
@@ -115,7 +124,8 @@ async function runGet(context: Context, key: string, { reveal }: { reveal?: bool
   const { out } = context;
   const { address, manifest } = await context.workspace();
   const declared = manifest.secrets.get(checkKeyName(key));
-  const secret = declared === undefined ? await describeSecret(context.database, address, key) : undefined;
+  const secret =
+    declared === undefined ? await describeSecret(context.database, { address, manifest }, key) : undefined;
   const facts = secret ?? { key, kind: "secret", reference: declared, length: null };
   if (!reveal && facts.kind === "secret") {
     return out.result(facts, () =>
@@ -147,6 +157,8 @@ function describe({ out }: Context, secret: SecretInfo): string[] {
     ["type", secret.type],
     ["version", `${secret.version}, changed ${localTime(secret.updated_at)}`],
     ...secret.bindings.map((binding) => ["bound to", describeBinding(binding)]),
+    ["an agent gets", agentGets(secret).text],
+    ["inherited from", secret.inherited_from ?? ""],
     ["tags", secret.tags.join(", ")],
     ["description", secret.description],
   ];
@@ -156,18 +168,25 @@ function describe({ out }: Context, secret: SecretInfo): string[] {
   );
 }
 
-async function runEdit(context: Context, keys: string[], flags: FactFlags & { secret?: boolean }): Promise<void> {
-  const edit = { ...factsFrom(flags), plain: flags.secret ? false : flags.plain };
+async function runEdit(context: Context, keys: string[], flags: EditFlags): Promise<void> {
+  const edit = { ...factsFrom(flags), plain: flags.secret ? false : flags.plain, agent: flags.agent };
   if (Object.values(edit).every((value) => value === undefined)) {
     throw usageError("say what to change", "see unseen edit --help; unseen set KEY changes the value");
   }
-  const session = await openSession(context, flags.plain ? "edit --plain" : undefined);
-  const secrets = await editSecrets(session, keys.map(checkKeyName), edit);
-  context.out.result(secrets, () => secrets.map(({ key }) => `Changed ${key}`));
+  const names = keys.map(checkKeyName);
+  // This only picks how to unlock. The edit itself is judged by what is authenticated.
+  const stored = edit.agent === "auto" ? await listSecrets(context.database, await context.workspace()) : [];
+  const before = [{ agent: "auto" } as const, ...stored.filter(({ key }) => names.includes(key))];
+  const session = await openSession(context, before.map((secret) => guardedPart(secret, edit)).find(Boolean));
+  const secrets = await editSecrets(session, names, edit);
+  if (edit.agent) storedDataWarnings(secrets).forEach(context.warn);
+  context.out.result(secrets, () =>
+    secrets.map((secret) => `Changed ${secret.key}${edit.agent ? `; an agent gets: ${agentGets(secret).text}` : ""}`),
+  );
 }
 
-async function runRemove(context: Context, keys: string[]): Promise<void> {
-  const secrets = await removeSecrets(await openSession(context), keys.map(checkKeyName));
+async function runRemove(context: Context, keys: string[], { inherit }: { inherit?: boolean }): Promise<void> {
+  const secrets = await removeSecrets(await openSession(context), keys.map(checkKeyName), inherit);
   const removed = secrets.map(({ key }) => key);
   context.out.result({ removed }, () => removed.map((key) => `Removed ${key}; unseen restore ${key} brings it back`));
 }

@@ -1,11 +1,27 @@
+import { someNames } from "../../formats/cut.ts";
 import { EXPORT_FORMATS, type ExportFormat } from "../../formats/export-file.ts";
-import { type ImportRequest, importFile } from "../../vault/import.ts";
+import { describeCredentialFiles } from "../../launch/project-files.ts";
+import { confirm } from "../../runner/prompt.ts";
+import { type Import, importFile } from "../../vault/import.ts";
 import { formatAddress } from "../../vault/listing.ts";
 import { exportSecrets } from "../../vault/reading.ts";
+import { afterChoice, openReview } from "../../vault/review.ts";
+import type { SecretInfo } from "../../vault/secret-info.ts";
+import { findCredentialFiles } from "../../wall/credential-files.ts";
 import type { UnseenCommand } from "../command.ts";
 import { action, type Context } from "../context.ts";
 import { count } from "../output.ts";
+import { agentGets } from "../secret-text.ts";
 import { openSession } from "../unlocking.ts";
+import { isInteractive, reviewOnScreen } from "./review.ts";
+
+interface ImportFlags {
+  readonly remove?: boolean;
+  readonly expand?: boolean;
+  readonly encoding?: string;
+  readonly bind: boolean;
+  readonly review: boolean;
+}
 
 export function register(program: UnseenCommand): void {
   program
@@ -16,6 +32,7 @@ export function register(program: UnseenCommand): void {
     .option("--expand", "fill references to other variables of the file")
     .option("--encoding <name>", "the file's code page, such as windows-1251")
     .option("--no-bind", "do not bind well-known keys to their providers")
+    .option("--no-review", "on a terminal, ask nothing")
     .examples(
       "unseen import .env --remove",
       "unseen import .env.production --env prod",
@@ -31,28 +48,79 @@ export function register(program: UnseenCommand): void {
     .action(action(runExport));
 }
 
-async function runImport(context: Context, file: string, options: Omit<ImportRequest, "file">): Promise<void> {
+async function runImport(context: Context, file: string, { remove, review, ...options }: ImportFlags): Promise<void> {
   const { out } = context;
-  const session = await openSession(context);
-  const { imported, warnings, removed, remains } = await importFile(session, { ...options, file });
-  for (const warning of warnings) out.warn(warning);
+  const asks = review && file !== "-" && isInteractive(context);
+  using result = await importFile(await openSession(context), {
+    ...options,
+    file,
+    folderGiven: context.flags.folder !== undefined,
+    confirmExpansion: asks
+      ? (keys) => confirm(`Fill the references to other variables in ${someNames(keys)}?`, true)
+      : undefined,
+  });
+  const { session, imported } = result;
+  const { address, root } = session.workspace;
+  const chosen = asks ? await reviewImported(context, result) : undefined;
+  const keys = imported.map(({ secret, outcome, reason, provider }) => ({
+    ...(chosen?.get(secret.key) ?? secret),
+    outcome,
+    reason,
+    provider,
+  }));
+  const table = out.table(
+    ["KEY", "KIND", "SCOPE", "AN AGENT GETS", "WHY", ""],
+    keys.map((each) => [
+      each.key,
+      each.kind,
+      each.scope,
+      agentGets(each),
+      { text: each.provider ? `recognised as ${each.provider}` : each.reason, style: "dim" },
+      each.outcome === "created" ? "" : each.outcome,
+    ]),
+  );
+  if (asks) out.write(`${table.join("\n")}\n`);
+  for (const warning of result.warnings) out.warn(warning);
 
-  const keys = imported.map(({ secret, outcome, reason, provider }) => ({ ...secret, outcome, reason, provider }));
-  out.result({ ...session.workspace.address, imported: keys, warnings, removed }, () => [
-    ...out.table(
-      ["KEY", "KIND", "SCOPE", "BOUND TO", "WHY", ""],
-      keys.map(({ key, kind, scope, hosts, provider, reason, outcome }) => [
-        key,
-        kind,
-        scope,
-        hosts.join(", "),
-        { text: provider ? `recognised as ${provider}` : reason, style: "dim" },
-        outcome === "created" ? "" : outcome,
-      ]),
-    ),
-    `Imported ${count(keys.length, "variable")} into ${formatAddress(session.workspace.address)}${removed ? `, and removed ${file}` : ""}`,
-  ]);
-  if (remains) out.note(`${file} still holds the values in the clear; import it with --remove to delete it.`);
+  const offered = asks && !remove && result.onDisk && !result.needed;
+  const wanted =
+    remove ||
+    (offered &&
+      (await confirm(`Remove ${file}, which holds the values in the clear? unseen run supplies them.`, false)));
+  const { removed, warnings: later } = wanted ? await result.remove() : { removed: false, warnings: [] };
+  if (!removed && result.exposed) later.push(result.exposed);
+  for (const warning of later) out.warn(warning);
+
+  const files = findCredentialFiles({ root, pointedTo: result.pointedTo, hostEnv: context.env });
+  const warnings = [...result.warnings, ...later];
+  out.result(
+    { ...address, package: result.package, imported: keys, credential_files: files, warnings, removed },
+    () => [
+      ...(asks ? [] : table),
+      `Imported ${count(keys.length, "variable")} into ${formatAddress(address)}${removed ? `, and removed ${file}` : ""}`,
+    ],
+  );
+  if (result.package) out.note(`They are for the package ${result.package}: commands in that folder get them.`);
+  for (const line of describeCredentialFiles(files, root)) out.note(`${line.replace(/^a/, "A")}.`);
+  if (result.onDisk && !wanted && !offered)
+    out.note(`${file} still holds the values in the clear; import it with --remove to delete it.`);
+  if (!asks && keys.some((each) => agentGets(each).text === "stand-in")) {
+    out.note(
+      "A stand-in is a made-up value of the same form. To bind one to its service, or to choose otherwise: unseen review",
+    );
+  }
+}
+
+/** By name, the facts that the review left. */
+async function reviewImported(context: Context, { session, imported }: Import): Promise<Map<string, SecretInfo>> {
+  const names = new Set(imported.map(({ secret }) => secret.key));
+  using review = await openReview(session);
+  const choices = await reviewOnScreen(
+    context,
+    session,
+    review.items.filter(({ key }) => names.has(key)),
+  );
+  return new Map([...choices].map(([{ key, secret }, choice]) => [key, afterChoice(secret, choice)]));
 }
 
 async function runExport(context: Context, { format }: { format?: ExportFormat }): Promise<void> {

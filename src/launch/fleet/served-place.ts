@@ -1,20 +1,23 @@
+import { isUtf8 } from "node:buffer";
 import { NO_ACCESS } from "../../broker/fleet/remote-tenant.ts";
 import { Refusal } from "../../broker/refusal.ts";
 import { Scrubber } from "../../broker/scrub/scrubber.ts";
 import type { BrokerPolicy } from "../../broker/types.ts";
 import { errorCode, explain, UnseenError } from "../../errors.ts";
 import { DEFAULT_MANIFEST } from "../../policy/manifest.ts";
+import { whyNotAVariable } from "../../runner/environment.ts";
 import { Contents, type Offer } from "../../vault/contents.ts";
 import type { TenantRecord } from "../../vault/fleet/fleet.ts";
+import { readAll } from "../../vault/reading.ts";
 import { Session, type Surroundings } from "../../vault/session.ts";
 import type { Vault } from "../../vault/vault.ts";
 import { workspaceOf } from "../../vault/workspace.ts";
 import { LivePolicy } from "../live-policy.ts";
 import { assignDeliveries, type Rules } from "../plan.ts";
 import { auditAndResolve } from "../prepare.ts";
+import { plannedStandIns } from "../stand-ins.ts";
 
 const RULES: Rules = {
-  brokered: true,
   unbound: "none",
   required: [],
 };
@@ -40,6 +43,7 @@ export class ServedPlace implements AsyncDisposable {
   obstacle: Refusal | undefined = unavailable("this tenant's environment is not open yet");
   #live: { readonly owner: PlaceOwner; readonly session: Session; readonly policy: LivePolicy } | undefined;
   #offers: Promise<Offer[]> | undefined;
+  #standIns: { readonly of: Offer[]; readonly made: Map<string, string> } | undefined;
 
   constructor(private readonly where: Pick<TenantRecord, "place" | "environment" | "folder">) {}
 
@@ -74,6 +78,14 @@ export class ServedPlace implements AsyncDisposable {
     return (await this.#offers) ?? [];
   }
 
+  /** By name. Like `offers`, they are made once for each change. */
+  async standIns(): Promise<Map<string, string>> {
+    const [offers, contents] = [await this.offers(), this.contents];
+    if (!contents) return new Map();
+    if (this.#standIns?.of !== offers) this.#standIns = { of: offers, made: await textStandIns(contents, offers) };
+    return this.#standIns.made;
+  }
+
   [Symbol.asyncDispose](): Promise<void> {
     return this.#stack.disposeAsync();
   }
@@ -90,7 +102,8 @@ export class ServedPlace implements AsyncDisposable {
       revision: undefined,
       grants: [],
       rules: RULES,
-      plan: assignDeliveries(offers, [], RULES),
+      // A tenant is sent no real value, whatever was chosen for sandboxes. Its stand-ins are made when it asks.
+      plan: assignDeliveries(offers, [], RULES).filter(({ kind }) => kind === "placeholder" || kind === "plain"),
     };
     const resolved = this.#stack.use(await auditAndResolve(planned, { action: "broker", argv: [] }));
     const reach = { allow: [], seed: `${owner.seed} ${place}` };
@@ -114,6 +127,19 @@ export class ServedPlace implements AsyncDisposable {
     const sameValues = credentials.every(({ value }, index) => value === this.policy.credentials[index]?.value);
     if (!sameValues || !Bun.deepEquals(next, this.policy)) this.policy = next;
   }
+}
+
+async function textStandIns(contents: Contents, offers: readonly Offer[]): Promise<Map<string, string>> {
+  const plan = assignDeliveries(offers, [], RULES).filter(
+    ({ kind, offer }) => kind === "stand-in" && offer.origin.at === "vault",
+  );
+  using values = await readAll(
+    contents,
+    plan.map(({ offer }) => offer),
+  );
+  using made = await plannedStandIns(plan, values, { id: contents.place.project.id });
+  const texts = [...made].filter(([key, value]) => isUtf8(value.expose()) && !whyNotAVariable(key, value));
+  return new Map(texts.map(([key, value]) => [key, value.expose().toString()]));
 }
 
 export function unavailable(cause: string): Refusal {

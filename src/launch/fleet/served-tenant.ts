@@ -85,12 +85,15 @@ export class ServedTenant extends RemoteTenant implements AsyncDisposable {
   /** What its guest needs to be set up. It holds no secret's value. */
   async brief(): Promise<Briefing> {
     const offers = await this.#fromStore(this.place.offers());
+    const standIns = await this.#fromStore(this.place.standIns());
     this.#checkServed();
     const { name, environment, folder, sign } = this.record;
     const { credentials, variables } = this.place.policy;
     const usable = credentials.filter(({ bindings }) => bindings.length > 0);
     const placeholders = new Map(usable.map(({ key, placeholder }) => [key, placeholder]));
-    const unserved = offers.filter(({ key, bindings }) => bindings.length > 0 && !placeholders.has(key));
+    const unserved = offers.filter(
+      ({ key, bindings }) => bindings.length > 0 && !placeholders.has(key) && !standIns.has(key),
+    );
     const { bound, allow } = this.rules.lists;
     return {
       project: this.home.name,
@@ -99,7 +102,7 @@ export class ServedTenant extends RemoteTenant implements AsyncDisposable {
       tenant: name,
       certificate: this.home.apart.authority?.certificate ?? "",
       placeholders: Object.fromEntries(placeholders),
-      variables: Object.fromEntries(variables),
+      variables: Object.fromEntries([...variables, ...standIns]),
       hosts: [...new Set([...bound, ...allow].map(formatHostPattern))],
       sign: [...sign],
       withheld: unserved.map(({ key }) => key),

@@ -77,7 +77,7 @@ export async function findMissing(
   await using database = openStore(env);
   const starter = { env, cwd: config.folder, warn: user.warn };
   const { address, manifest } = await wrapWorkspace(database, starter, flaggedAddress(flags));
-  const stored = await listSecrets(database, address).catch((error: unknown) => {
+  const stored = await listSecrets(database, { address, manifest }).catch((error: unknown) => {
     if (error instanceof UnseenError && error.code === "ERR_NOT_FOUND") return [];
     throw error;
   });

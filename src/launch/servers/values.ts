@@ -15,7 +15,7 @@ import { Session, type Surroundings } from "../../vault/session.ts";
 import { openStore } from "../../vault/store.ts";
 import { unlock } from "../../vault/unlock.ts";
 import { findWorkspace, type Workspace, workspaceOf } from "../../vault/workspace.ts";
-import { type Enclosing, enclosingSandbox, listEnclosing, standIn } from "../enclosing.ts";
+import { type Enclosing, enclosingSandbox, listEnclosing, placeholderFor } from "../enclosing.ts";
 import { planDeliveries } from "../plan.ts";
 import { auditAndResolve, type Resolved } from "../prepare.ts";
 
@@ -68,7 +68,7 @@ async function fromVault(user: Surroundings, { keys, flags, argv }: Wanting): Pr
   const offers = await Promise.all(keys.map((key) => contents.offer(key)));
   const missing = offers.filter(({ origin }) => origin.at === "nowhere").map(({ key }) => key);
   if (missing.length > 0) throw missingReferences(missing, workspace.address);
-  const rules = { brokered: false, unbound: "none" } as const;
+  const rules = { unbound: "none" } as const;
   const grants = offers.map((offer) => ({ kind: "environment", offer }) as const);
   const planned = { contents, revision: undefined, grants: [], rules: { ...rules, required: [] } };
   const plan = planDeliveries([], grants, planned.rules);
@@ -88,8 +88,9 @@ async function fromSandbox(enclosing: Enclosing, { env }: Surroundings, { keys, 
     if (!secret) throw missingReferences([key], listing);
     // The client may have put the reference in the variable's place.
     const inherited = referencedKeys([env[key] ?? ""]).length > 0 ? undefined : env[key];
-    if (secret.delivery === "placeholder") values.set(key, SecretValue.copy(standIn(secret)));
-    else if (secret.delivery === "plain" && inherited !== undefined) values.set(key, SecretValue.copy(inherited));
+    if (secret.delivery === "placeholder") values.set(key, SecretValue.copy(placeholderFor(secret)));
+    else if (["plain", "stand-in"].includes(secret.delivery) && inherited !== undefined)
+      values.set(key, SecretValue.copy(inherited));
     else if (secret.delivery === "on-demand") {
       const { value } = await askGuestSocket<{ value: string }>(enclosing.socket, `GET ${key}`);
       values.set(key, SecretValue.adopt(Uint8Array.fromBase64(value)));

@@ -61,7 +61,7 @@ export const placeRoutes: readonly Route[] = [
     path: "/environments",
     summary: "List a project's environments",
     query: inProject,
-    result: z.array(place),
+    result: z.array(place.extend({ inherits: z.string().optional() })),
     async handle(call, { query }) {
       return listEnvironments(call.core.database, (await call.workspace(query)).address.project);
     },

@@ -42,7 +42,7 @@ export const secretRoutes: readonly Route[] = [
     result: z.array(secretFacts),
     async handle(call, { query }) {
       const filter = { tags: query.tag?.split(",").filter(Boolean), removed: query.removed };
-      return listSecrets(call.core.database, (await call.workspace(query)).address, filter);
+      return listSecrets(call.core.database, await call.workspace(query), filter);
     },
   }),
   route({
@@ -54,7 +54,7 @@ export const secretRoutes: readonly Route[] = [
     query: where,
     result: secretFacts,
     async handle(call, { params, query }) {
-      return describeSecret(call.core.database, (await call.workspace(query)).address, checkKeyName(params.key));
+      return describeSecret(call.core.database, await call.workspace(query), checkKeyName(params.key));
     },
   }),
   route({
@@ -89,10 +89,10 @@ export const secretRoutes: readonly Route[] = [
     id: "editSecret",
     method: "PATCH",
     path: "/secrets/:key",
-    summary: "Change facts and keep the value; `plain: true` needs the password",
+    summary: "Change a secret's delivery, kind, scope, type, tags or description; what widens needs the password",
     params: keyParam,
     query: where,
-    body: editable,
+    body: editable.extend({ agent: secretFacts.shape.agent.optional() }),
     result: secretFacts,
     async handle(call, { params, query, body: { password, ...edit } }) {
       if (Object.keys(edit).length === 0) throw new UnseenError("ERR_USAGE", "say what to change");
@@ -105,10 +105,12 @@ export const secretRoutes: readonly Route[] = [
     path: "/secrets/:key",
     summary: "Remove a secret; its history stays",
     params: keyParam,
-    query: where,
+    query: where.extend({
+      inherit: flag.optional().describe("Even if the parent environment's value takes its place."),
+    }),
     result: secretFacts,
     async handle(call, { params, query }) {
-      return only(await removeSecrets(await call.session(query), [checkKeyName(params.key)]));
+      return only(await removeSecrets(await call.session(query), [checkKeyName(params.key)], query.inherit));
     },
   }),
   route({
@@ -120,7 +122,7 @@ export const secretRoutes: readonly Route[] = [
     query: where,
     result: z.array(versionFacts.extend({ current: z.boolean() })),
     async handle(call, { params, query }) {
-      return secretHistory(call.core.database, (await call.workspace(query)).address, checkKeyName(params.key));
+      return secretHistory(call.core.database, await call.workspace(query), checkKeyName(params.key));
     },
   }),
   route({

@@ -5,7 +5,7 @@ import { errorCode, UnseenError } from "../../errors.ts";
 import { parseHostPattern } from "../../policy/host.ts";
 import { checkKeyName, checkLabel } from "../../policy/names.ts";
 import type { AuditEvent } from "../audit-chain.ts";
-import { projectNamed, secretNamed } from "../listing.ts";
+import { describeSecret, projectNamed } from "../listing.ts";
 import { isoTime } from "../secret-info.ts";
 import type { Session } from "../session.ts";
 import {
@@ -56,7 +56,7 @@ export async function addTenants(
   const sign = [...new Set(wishes.sign?.map(checkKeyName))];
   return await session.change(async ({ queries, place, events }) => {
     const { environment, folder } = place.address;
-    for (const key of sign) await secretNamed(queries, place, key);
+    for (const key of sign) await describeSecret(queries, place, key);
     const fleet = (await readFleet(queries, place.project)) ?? emptyFleet(makeAuthority());
     const terms = { place: place.id, environment, folder, allow, deny: network.deny, sign };
     const times = { expires_at: wishes.expiresAt ?? null, revoked_at: null, created_at: Date.now() };

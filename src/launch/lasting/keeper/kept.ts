@@ -7,7 +7,6 @@ import { Contents } from "../../../vault/contents.ts";
 import type { HostEnv } from "../../../vault/home.ts";
 import type { Session } from "../../../vault/session.ts";
 import type { Vault } from "../../../vault/vault.ts";
-import { carrierOf } from "../../deliver.ts";
 import { namesByDelivery } from "../../plan.ts";
 import { recordableCommand } from "../../prepare.ts";
 import { openSandbox, type Sandbox } from "../../sandbox.ts";
@@ -93,7 +92,7 @@ export class Kept implements AsyncDisposable {
 
   get status(): Omit<Greeting, "protocol" | "challenge"> {
     const { wall, plan } = this.sandbox;
-    const warnings = [...this.warnings.atStart, ...this.warnings.later];
+    const warnings = [...this.warnings.atStart, ...this.sandbox.covered, ...this.warnings.later];
     return { started_at: this.#startedAt, backend: wall.backend, warnings, deliveries: namesByDelivery(plan) };
   }
 
@@ -136,7 +135,7 @@ export class Kept implements AsyncDisposable {
   /** Pauses the guest and purges its secret files. Both are undone when `until` is disposed, also after a failure. */
   async hold(until: AsyncDisposableStack): Promise<string[]> {
     while (this.#held) await this.#held;
-    const { wall, plan } = this.sandbox;
+    const { wall, secretFiles } = this.sandbox;
     const released = Promise.withResolvers<void>();
     until.defer(() => {
       this.#held = undefined;
@@ -146,9 +145,8 @@ export class Kept implements AsyncDisposable {
     until.defer(() => wall.setPaused(false));
     await wall.setPaused(true);
     until.defer(() => this.sandbox.rehydrate());
-    const names = plan.filter((delivery) => carrierOf(delivery) === "file").map(({ offer }) => offer.key);
-    await wall.purge(names);
-    return names;
+    await wall.purge(secretFiles);
+    return [...secretFiles];
   }
 
   async [Symbol.asyncDispose](): Promise<void> {

@@ -1,0 +1,104 @@
+import { hasTerminal } from "../../runner/prompt.ts";
+import { isTerminal } from "../../runner/terminal.ts";
+import { formatAddress } from "../../vault/listing.ts";
+import {
+  afterChoice,
+  applyReview,
+  deliveryOf,
+  needsPassword,
+  openReview,
+  type ReviewChoice,
+  type ReviewItem,
+  storedDataWarnings,
+} from "../../vault/review.ts";
+import { Session } from "../../vault/session.ts";
+import type { UnseenCommand } from "../command.ts";
+import { action, type Context } from "../context.ts";
+import { count } from "../output.ts";
+import { chooseOnScreen } from "../review-screen.ts";
+import { agentGets } from "../secret-text.ts";
+import { openSession, openVault } from "../unlocking.ts";
+
+export function register(program: UnseenCommand): void {
+  program
+    .command("review")
+    .description("go through what each variable is, and how an agent gets it")
+    .option("-y, --yes", "take every suggestion that widens nothing, without asking")
+    .examples("unseen review", "unseen review --yes")
+    .action(action(run));
+}
+
+/** Whether a person is there to be asked. */
+export function isInteractive({ out, env }: Context): boolean {
+  return !out.json && !env.CI && env.TERM !== "dumb" && isTerminal(0) && isTerminal(1) && hasTerminal();
+}
+
+/** Shows the table, and stores what the user saves. Returns the choices that are now in force. */
+export async function reviewOnScreen(
+  context: Context,
+  session: Session,
+  items: readonly ReviewItem[],
+): Promise<Map<ReviewItem, ReviewChoice>> {
+  const title = `How an agent gets the variables of ${formatAddress(session.workspace.address)}`;
+  const choices = await chooseOnScreen(context.out, secretsFirst(items), title);
+  if (!choices) return new Map();
+  const asks =
+    session.vault.unlockedBy === "cache" && [...choices].some(([item, choice]) => needsPassword(item, choice));
+  const allowed = asks ? await Session.open(await openVault(context, "review"), session.workspace, context) : session;
+  await applyReview(allowed, choices);
+  return choices;
+}
+
+async function run(context: Context, { yes }: { yes?: boolean }): Promise<void> {
+  const { out } = context;
+  const session = await openSession(context);
+  const { address } = session.workspace;
+  using review = await openReview(session);
+  const { items } = review;
+  const asked = !yes && items.length > 0 && isInteractive(context);
+  let choices = new Map<ReviewItem, ReviewChoice>();
+  if (asked) choices = await reviewOnScreen(context, session, items);
+  else if (yes) {
+    choices = new Map(
+      items.filter((item) => !needsPassword(item, item.suggestion)).map((item) => [item, item.suggestion]),
+    );
+    await applyReview(session, choices);
+  }
+
+  const rows = items.map((item) => {
+    const secret = afterChoice(item.secret, choices.get(item) ?? {});
+    const changed = agentGets(secret).text !== agentGets(item.secret).text;
+    const suggested = agentGets(afterChoice(item.secret, item.suggestion)).text;
+    const pending = !choices.has(item) && suggested !== agentGets(secret).text;
+    return { item, secret, changed, suggestion: pending ? suggested : null };
+  });
+  const warnings = storedDataWarnings(rows.filter(({ changed }) => changed).map(({ secret }) => secret));
+  warnings.forEach(context.warn);
+  const variables = rows.map(({ item: { key, folder, what }, secret, changed, suggestion }) => {
+    return { ...secret, name: key, folder, what, delivery: deliveryOf(secret).kind, changed, suggestion };
+  });
+  out.result({ ...address, variables, warnings }, () => [
+    ...out.table(
+      ["KEY", "AN AGENT GETS", "SUGGESTED", "WHAT IT IS", ""],
+      rows.map(({ item, secret, changed, suggestion }) => [
+        item.key,
+        agentGets(secret),
+        suggestion ?? "",
+        { text: item.what, style: "dim" },
+        changed ? "changed" : "",
+      ]),
+    ),
+    ...(asked || yes
+      ? [`Changed ${count(rows.filter(({ changed }) => changed).length, "variable")} in ${formatAddress(address)}`]
+      : []),
+  ]);
+  for (const { item } of rows.filter(({ item }) => !asked || !choices.has(item))) {
+    if (item.advice) out.note(`${item.advice.text}: ${item.advice.command}`);
+  }
+  if (!asked && !yes && rows.some(({ suggestion }) => suggestion))
+    out.note("Run it on a terminal to choose, or with --yes to take the suggestions that widen nothing.");
+}
+
+function secretsFirst(items: readonly ReviewItem[]): ReviewItem[] {
+  return items.toSorted((a, b) => Number(a.secret.kind === "plain") - Number(b.secret.kind === "plain"));
+}

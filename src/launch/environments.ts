@@ -1,0 +1,45 @@
+/** The environment of a start's commands: one, or in a monorepo one for each package. */
+import { folderOfPackage, splitKey } from "../policy/packages.ts";
+import type { Session } from "../vault/session.ts";
+import { type Site, type Variables, variablesIn } from "./deliver.ts";
+import { packagesOf } from "./offers.ts";
+import type { PackageSwitch } from "./package-switch.ts";
+import type { Delivery } from "./plan.ts";
+
+export interface EnvironmentSpec {
+  readonly plan: readonly Delivery[];
+  /** As `plannedVariables` gives them. */
+  readonly variables: Variables;
+  complete(planned: Variables): Variables;
+  readonly hostPrograms: boolean;
+}
+
+export function hasPackages(plan: readonly Delivery[]): boolean {
+  return plan.some(({ offer }) => splitKey(offer.key).folder !== undefined);
+}
+
+/** Whether the table by which packages switch their variables holds a real value, and so is a secret file. */
+export function hasSecretTable(plan: readonly Delivery[]): boolean {
+  return hasPackages(plan) && plan.some(({ kind }) => kind === "environment");
+}
+
+/** `site` is needed only for a plan with packages. */
+export async function openEnvironments(
+  session: Session,
+  site: Site | undefined,
+  spec: EnvironmentSpec,
+): Promise<PackageSwitch> {
+  const { plan, variables, complete, hostPrograms } = spec;
+  const shared = complete(variablesIn(plan, variables));
+  if (!site || !hasPackages(plan)) return { environmentAt: () => shared, rewrite: async () => {} };
+  const environments = new Map([["", shared]]);
+  for (const path of packagesOf(session))
+    environments.set(path, complete(variablesIn(plan, variables, folderOfPackage(path))));
+  const { installSwitch } = await import("./package-switch.ts");
+  return installSwitch(site, {
+    root: session.workspace.root,
+    environments,
+    secret: hasSecretTable(plan),
+    hostPrograms,
+  });
+}

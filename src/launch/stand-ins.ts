@@ -1,0 +1,27 @@
+import { SecretMap, SecretValue } from "../crypto/secret-value.ts";
+import { splitKey } from "../policy/packages.ts";
+import type { StandInCache } from "../policy/stand-in/stand-in.ts";
+import type { Offer } from "../vault/contents.ts";
+import type { Delivery } from "./plan.ts";
+
+/** A name has one stand-in throughout its project, so two packages that share a secret still agree on it. */
+export async function plannedStandIns(
+  plan: readonly Delivery[],
+  values: SecretMap,
+  project: { readonly id: string; readonly cache?: StandInCache },
+): Promise<SecretMap> {
+  const offers = plan.filter(({ kind }) => kind === "stand-in").map(({ offer }) => offer);
+  if (offers.length === 0) return new SecretMap();
+  const { makeStandIns } = await import("../policy/stand-in/stand-in.ts");
+  const requests = offers.map((offer) => {
+    const value = (values.get(offer.key) as SecretValue).expose();
+    return [offer.key, { value, seed: `${project.id} ${nameBehind(offer)}` }] as const;
+  });
+  const made = makeStandIns(new Map(requests), project.cache);
+  return new SecretMap([...made].map(([key, bytes]) => [key, SecretValue.copy(bytes)]));
+}
+
+/** An alias has the stand-in of what it names. */
+function nameBehind({ key, via }: Offer): string {
+  return splitKey(via.at(-1) ?? key).name;
+}

@@ -1,41 +1,54 @@
-/** Tells generated text from text that people write: words, identifiers, versions and dates. */
+/**
+ * Tells generated text from what people write: words, identifiers, versions and dates. Entropy cannot, in a few dozen
+ * characters, so text is scored by how unlike words it is. Linear in the length of the text.
+ */
 
 /** The letters that commonly follow each letter, from a to z, in English and in identifiers. */
-const FOLLOWERS = `bcdfgiklmnprstuvwxyz aeijlorsuy acehiklorstuy abdegilmorsuy abcdefgilmnopqrstuvwxy aefilortuy
-  aeghilnoprsu aeiortuy abcdefgklmnoprstvxz aeosu aeins adefilmostuy abeilmopsuy acdefgiklnopstuvy abcdfgiklmnoprstuvwxy
-  adeghiloprstuy lu acdefgiklmnoprstuvy acehiklmopqstuwy acehilmoprstuwy abcdefgilmnprst aeio aehinorsw aeipt eimnopst
-  aeio`.split(/\s+/);
+const FOLLOWERS = `
+  bcdfgiklmnprstuvwxyz aeijlorsuy acehiklorstuy abdegilmorsuy abcdefgilmnopqrstuvwxy aefilortuy aeghilnoprsu aeiortuy
+  abcdefgklmnoprstvxz aeosu aeins adefilmostuy abeilmopsuy acdefgiklnopstuvy abcdfgiklmnoprstuvwxy adeghiloprstuy luw
+  acdefgiklmnoprstuvy acehiklmopqstuwy acehilmoprstuwy abcdefgilmnprst aeio aehinorsw aeipt eimnopst aeio`
+  .trim()
+  .split(/\s+/);
 
 /** A word in lower, upper or title case, a number, or a symbol that passwords have and identifiers do not. */
 const PIECE = /[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[!#$%&*+?@^~]/g;
 
-/** The evidence at which a stretch of text counts as random: about ten random letters and digits. */
-const ENOUGH = 13;
+/** What a pair of letters adds to the score, and what a piece adds that touches the one before it. */
+const [COMMON_PAIR, RARE_PAIR, JOINT] = [-1, 2, 2];
 
-const UUID = /[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}/i;
+/** The score at which any stretch counts as random: that of about a dozen random letters and digits. */
+const RANDOM_STRETCH = 13;
 
-/** Whether any stretch of the text looks generated. Linear in its length. */
-export function looksRandom(text: string): boolean {
-  if (UUID.test(text) || /\d{24}/.test(text)) return true;
-  if (text.matchAll(/[\da-f]{12,}/gi).some(([run]) => /\d\D+\d|\D\d+\D/.test(run.slice(0, 64)))) return true;
-  // The longer that text runs unbroken, the more it has to read as words.
-  if (text.matchAll(/[A-Za-z\d]{16,}/g).some(([run]) => /\D/.test(run) && evidence(run).total > -run.length / 4))
-    return true;
-  return text.matchAll(/[^\s,]{8,}/g).some(([token]) => {
-    const { total, peak } = evidence(token);
-    const likeBase64 = /^[\w+/-]{20,}={0,2}$/.test(token) && /[a-z]/.test(token) && /[A-Z]/.test(token);
-    return peak >= ENOUGH || (likeBase64 && total > 0);
-  });
+const UUID_OR_LONG_NUMBER = /[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}|\d{24}/i;
+
+/** Blanks in templates, sizes and formats of models, and the JVM's heap flags: not words, and not random either. */
+const NOTATION =
+  /[xX]{4,}|\b(?:A?\d{1,4}(?:x\d{1,2})?[BK]|Q\d_[\dK](?:_[SML])?|GGUF|gguf|FP\d{1,2}|Xm[sx]\d{1,5}[mg])\b/g;
+
+export function looksRandom(whole: string): boolean {
+  const text = whole.replace(NOTATION, "-");
+  return (
+    UUID_OR_LONG_NUMBER.test(text) ||
+    text.matchAll(/[\da-f]{12,}/gi).some(([run]) => /\d[a-f]/i.test(run) && /[a-f]\d/i.test(run)) ||
+    text.matchAll(/[a-z\d]{16,}/gi).some(([run]) => /\D/.test(run) && score(run).total > -run.length / 4) ||
+    text.matchAll(/[^\s,]{9,}/g).some(([token]) => isRandomToken(token))
+  );
 }
 
-/**
- * Rare pairs of letters and pieces that touch add to a score, and words take away from it. `total` is the score of the
- * whole token, and `peak` the highest of any stretch.
- */
-function evidence(token: string): { total: number; peak: number } {
+/** Generators mix both cases with digits or symbols, so less is asked of a token that does. */
+function isRandomToken(token: string): boolean {
+  const { total, peak } = score(token);
+  if (peak >= RANDOM_STRETCH) return true;
+  if (!/[a-z]/.test(token) || !/[A-Z]/.test(token) || /[.:]/.test(token)) return false;
+  return token.length >= 16 ? total > 0 : total > 4 && /[^A-Za-z_-]/.test(token);
+}
+
+/** `total` is the score of the whole token, and `peak` the highest of any stretch of it. */
+function score(token: string): { total: number; peak: number } {
   let [total, lowest, peak, end] = [0, 0, 0, -1];
   for (const { 0: piece, index } of token.matchAll(PIECE)) {
-    total += (index === end ? 2 : 0) + strangeness(piece.toLowerCase());
+    total += (index === end ? JOINT : 0) + scoreLetters(piece.toLowerCase());
     lowest = Math.min(lowest, total);
     peak = Math.max(peak, total - lowest);
     end = index + piece.length;
@@ -43,11 +56,11 @@ function evidence(token: string): { total: number; peak: number } {
   return { total, peak };
 }
 
-function strangeness(piece: string): number {
-  if (!/^[a-z]/.test(piece)) return 0;
-  let score = 0;
+function scoreLetters(piece: string): number {
+  let total = 0;
   for (let at = 1; at < piece.length; at++) {
-    score += FOLLOWERS[piece.charCodeAt(at - 1) - 97]?.includes(piece.charAt(at)) ? -1 : 2;
+    const followers = FOLLOWERS[piece.charCodeAt(at - 1) - "a".charCodeAt(0)];
+    if (followers) total += followers.includes(piece.charAt(at)) ? COMMON_PAIR : RARE_PAIR;
   }
-  return score;
+  return total;
 }

@@ -47,6 +47,25 @@ test("toolchains under HOME run, read-only and without their credential files", 
   expect(await inside(user, `grep -Rl ${token} ~ | grep -c .`, { backend: "none" })).toBe("8\n");
 });
 
+test("Go gets the user's downloaded modules as a read-only proxy, a cache of its own, and no login", async () => {
+  const user = new User();
+  const token = canary();
+  program(user, "sdk/go/bin/go", "cat ~/sdk/go/pkg/tool/compile");
+  put(join(user.home, "sdk/go/pkg/tool/compile"), "compiler\n");
+  put(join(user.home, "sdk/go/go.env"), "GOPROXY=https://modules.example.test,direct\n");
+  const list = put(join(user.home, "go/pkg/mod/cache/download/example.test/a/@v/list"), "v1.0.0\n");
+  put(join(user.home, "go/pkg/mod/cache/vcs/1/config"), token);
+  Object.assign(user.env, {
+    PATH: `${user.home}/sdk/go/bin:/usr/bin:/bin`,
+    GOPROXY: `https://a:${token}@example.test`,
+  });
+
+  const script = `go; cat ${list}; echo "$GOPROXY"; mkdir -p "$GOMODCACHE" && ! touch ${list} && ! grep -r ${token} ~`;
+  const proxies = `file://${user.home}/go/pkg/mod/cache/download,https://modules.example.test,direct`;
+  expect(await inside(user, script)).toBe(`compiler\nv1.0.0\n${proxies}\n`);
+  expect(await inside(user, `grep -rl ${token} ~ | grep -c .`, { backend: "none" })).toBe("1\n");
+});
+
 test("the command itself is visible wherever it is installed, with the packages beside it", async () => {
   const user = new User();
   const tool = program(user, "global/node_modules/tool/cli", "cat ~/global/node_modules/helper/name");

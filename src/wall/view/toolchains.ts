@@ -1,8 +1,9 @@
 /** Toolchains outside the system folders. Each is shown folder by folder, so its credential files stay behind. */
 import { basename, dirname, isAbsolute, join } from "node:path";
+import { pathToFileURL } from "node:url";
 import { ancestors, isWithin, isWithinAny } from "../../policy/file-rules.ts";
 import type { HostEnvironment } from "../../runner/environment.ts";
-import { inspect, list, type Traced, traceTrusted } from "./host-files.ts";
+import { inspect, list, readRegular, type Traced, traceTrusted } from "./host-files.ts";
 
 interface Toolchain {
   /** Below HOME, unless `variable` names another place. */
@@ -115,6 +116,12 @@ export function findToolchains(query: ToolchainQuery): Toolchains {
     if (found) showProgram(found);
   }
 
+  const go = findGo(query, searchPath);
+  if (go) {
+    show(go.root);
+    if (show(go.downloads)) for (const [name, value] of goVariables(go, query)) environment.set(name, value);
+  }
+
   const credentials = covered.slice(system.length).flatMap((folder) => {
     return list(folder).flatMap((file) => (CREDENTIALS.test(file.name) ? [join(folder, file.name)] : []));
   });
@@ -125,4 +132,31 @@ export function findToolchains(query: ToolchainQuery): Toolchains {
 function nodeSettings(searchPath: readonly string[]): string[] {
   const versions = searchPath.flatMap((entry) => /^(.*\/versions\/node)\/[^/]+\/bin\/?$/.exec(entry)?.[1] ?? []);
   return versions.flatMap((folder) => list(folder).map(({ name }) => join(folder, name, "etc/npmrc")));
+}
+
+interface Go {
+  /** Empty if it is not known. */
+  readonly root: string;
+  /** The part of the module cache that is laid out as a proxy. It leaves out clones, whose URLs can hold a login. */
+  readonly downloads: string;
+}
+
+function findGo({ hostEnv, home, untrusted }: ToolchainQuery, searchPath: readonly string[]): Go | undefined {
+  const program = searchPath.map((entry) => join(entry, "go")).find((path) => inspect(path));
+  const real = program && traceTrusted(program, untrusted)?.real;
+  if (!real) return undefined;
+  const root = hostEnv.GOROOT || dirname(dirname(real));
+  const cache = hostEnv.GOMODCACHE || join(hostEnv.GOPATH?.split(":")[0] || join(home, "go"), "pkg/mod");
+  // A version manager's shim lies in no Go root.
+  return { root: inspect(join(root, "pkg/tool")) ? root : "", downloads: join(cache, "cache/download") };
+}
+
+/** Go must be able to write its module cache. So the guest has its own, and fills it from the user's first. */
+function goVariables({ root, downloads }: Go, { hostEnv, home }: ToolchainQuery): Map<string, string> {
+  const defaults = root && readRegular(join(root, "go.env"))?.toString();
+  const own = hostEnv.GOPROXY?.includes("@") ? undefined : hostEnv.GOPROXY;
+  const next = own || /^GOPROXY=(.+)$/m.exec(defaults ?? "")?.[1] || "direct";
+  const variables = new Map([["GOPROXY", `${pathToFileURL(downloads)},${next}`]]);
+  // Only on Linux has the guest's HOME the path of the user's, so that the two caches would be one.
+  return process.platform === "linux" ? variables.set("GOMODCACHE", join(home, ".cache/go-mod")) : variables;
 }

@@ -21,6 +21,7 @@ export function readQuoted(body: string, quote: string): Reading {
   if (/\n(?:export )?[A-Z][A-Z0-9_]*=[^=\n]/.test(body)) {
     doubts.push("runs over a line that looks like another variable; check its closing quote");
   }
+  if (/[ \t]\n/.test(body)) doubts.push("has blanks at the end of a line inside its quotes, which are kept");
   if (quote !== '"') return { value: body, doubts };
 
   if (/\\[t"\\$]/.test(body) || (/\\[nr]/.test(body) && /^[A-Za-z]:\\|\\[^nr]/.test(body))) {

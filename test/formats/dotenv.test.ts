@@ -62,6 +62,7 @@ describe("a doubtful line is read, with a warning that names its key", () => {
   test.each([
     ["KEY=plum#7", "plum#7", "keeps its #"],
     ["KEY=#0af", "#0af", "keeps its #"],
+    ['KEY="plum \nstone"', "plum \nstone", "blanks at the end of a line"],
     ["KEY='plum\\'s' # ripe", "plum's", "keep the backslash"],
     ["KEY='plum\\'#7'", "plum'#7", "keep the backslash"],
     ["KEY='ripe\nplum\\'s'", "ripe\nplum's", "keep the backslash"],

@@ -28,7 +28,8 @@ function report(thrown: unknown, args: readonly string[]): number {
     out.labelled("error", "red", message);
     if (hint) out.labelled("hint", "yellow", hint);
   }
-  return STATUS[code] ?? (startsAChild(args) ? 125 : 1);
+  // From `scan`, 1 means a find.
+  return STATUS[code] ?? (startsAChild(args) || commandName(args) === "scan" ? 125 : 1);
 }
 
 function startsAChild(args: readonly string[]): boolean {

@@ -21,6 +21,7 @@ export const GROUPS: readonly Group[] = [
   { heading: "Use secrets:", names: ["ui"], load: () => import("./commands/ui.ts") },
   { heading: "Secrets:", names: ["list", "ls", "history"], load: () => import("./commands/list.ts") },
   { heading: "Secrets:", names: ["set", "get", "edit", "rm", "restore"], load: () => import("./commands/secrets.ts") },
+  { heading: "Secrets:", names: ["scan"], load: () => import("./commands/scan.ts") },
   { heading: "Secrets:", names: ["project", "env", "folder"], load: () => import("./commands/places.ts") },
   { heading: "Access:", names: ["bind", "unbind", "allow", "trust"], load: () => import("./commands/access.ts") },
   { heading: "Access:", names: ["team"], load: () => import("./commands/team.ts") },

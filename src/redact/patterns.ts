@@ -25,8 +25,11 @@ export class PatternSet implements Disposable {
   /** `#all` has every pattern of up to this many bytes. */
   #completeTo = -1;
 
+  /** `isLeftOut` judges values and their parts. It must leave out at least what `whyNotRedacted` does. */
+  constructor(private readonly isLeftOut: (bytes: Uint8Array) => unknown = whyNotRedacted) {}
+
   add(value: Buffer, target: number): void {
-    if (whyNotRedacted(value)) return;
+    if (this.isLeftOut(value)) return;
     this.#completeTo = -1;
     const whole = withoutLeadingBreaks(value);
     const trimmed = trimLineBreaks(value);
@@ -36,7 +39,7 @@ export class PatternSet implements Disposable {
     }
     let count = 0;
     for (const bytes of partsOf(value)) {
-      if (whyNotRedacted(bytes) || bytes.equals(trimmed)) bytes.fill(0);
+      if (this.isLeftOut(bytes) || bytes.equals(trimmed)) bytes.fill(0);
       else this.#keep({ bytes, target }, this.#parts, ++count <= MAX_ENCODED_PARTS ? this.#partForms : undefined);
     }
   }

@@ -3,8 +3,11 @@
 set -eu
 export DO_NOT_TRACK=1
 sh scripts/system-packages.sh scripts/system-packages.txt $(find test -maxdepth 2 -name system-packages.txt)
-sh scripts/npm-packages.sh . $(find test -maxdepth 2 -name package-lock.json -exec dirname {} \;)
+sh scripts/npm-packages.sh . $(find test -maxdepth 2 -name package-lock.json -exec dirname {} \;) examples/express
+sh scripts/python-packages.sh examples/fastapi/requirements.txt
+sh scripts/go-packages.sh
 npm run --silent build
 npm run --silent lint
 sh scripts/lint-python.sh
+sh scripts/lint-go.sh
 sh bin/bun test --timeout 60000 "$@"

@@ -26,6 +26,7 @@ export function findCredentialFiles({ root: given, pointedTo, hostEnv }: Credent
   const nested = workTrees.filter((folder) => folder !== root).map(repositoryAt);
   const repositories = [enclosingRepository(root, home), ...nested].filter((each) => each !== undefined);
   const { found } = sortCredentialFiles({
+    root,
     candidates: candidatesAmong(candidates, pointedTo),
     dotenv: [...new Set(dotenv)].filter((path) => isWithin(path, root)),
     repositories,

@@ -37,6 +37,7 @@ const FILES = [
   ["bunfig.toml", '[install.scopes]\nacme = { token = "§", url = "https://npm.example.com/" }\n'],
   [".envrc", "use node\nexport PORT=3000 API_TOKEN=§ PATH=$PWD/bin:$PATH\nexport X='§' # old\n"],
   [".envrc", 'export A_TOKEN="$(pass show a)"\nexport DB="postgres://app:§@$HOST/shop"\n# export SECRET=§\n'],
+  [".envrc", 'export API_KEY="${API_KEY:-§}"\n'],
   [".netrc", 'machine a.example login me password §\nmachine b.example\n  login you\n  password "§"\n'],
   [
     ".pypirc",
@@ -88,6 +89,7 @@ test.each([
   [".envrc", 'dotenv_if_exists\nexport API_KEY="$(op read op://a/b/c)"\nexport GOFLAGS=-mod=mod\nexport T=$OTHER\n'],
   ["gradle.properties", "org.gradle.jvmargs=-Xmx2g -Dfile.encoding=UTF-8\nkeyAlias=upload\n"],
   ["secrets.yaml", `password: ENC[AES256_GCM,data:${VALUE},type:str]\n`],
+  ["gradle.properties", Buffer.from("# Gr\xf6\xdfe\nsize=2\n", "latin1")],
   ["public.pem", PUBLIC],
   ["public.der", PAIR.publicKey.export({ format: "der", type: "spki" })],
   ["docs.pem", "-----BEGIN PRIVATE KEY-----\n...\n-----END PRIVATE KEY-----\n"],
@@ -105,6 +107,7 @@ test("translations, examples and source files are no candidates", () => {
 
 test.each([
   ["terraform.tfstate", `{"resources": [{"instances": [{"attributes": {"result": "${VALUE}"}}]}]}`],
+  ["gradle.properties", Buffer.from(`# Gr\xf6\xdfe\npassword=${VALUE}\n`, "latin1")],
   ["cut.pem", KEY.slice(0, 150)],
   ["key.der", PAIR.privateKey.export({ format: "der", type: "pkcs8" })],
   ["raw.key", Buffer.from([0xff, 0, 1, 2])],

@@ -24,7 +24,10 @@ function plant(user) {
   user.write("web/.npmrc", `${REGISTRY}//npm.example.com/:_authToken=${value.slice(0, -2)}\n`);
   user.write(".envrc", `export API_TOKEN=${value}\n`);
   user.write("a/b/c/d/tls.key", KEY);
-  user.write("shop-1234.json", JSON.stringify({ type: "service_account", project_id: "shop", private_key: KEY }));
+  user.write(
+    "shop-1234.json",
+    JSON.stringify({ type: "service_account", project_id: "shop", private_key: KEY, password: value }),
+  );
   user.write("infra/terraform.tfstate", `{"outputs": {"a": {"value": "${value}"}}}`);
   return {
     value: value.slice(0, -2),
@@ -102,6 +105,25 @@ test("committed test keys and those of dependencies read as they are, and an unc
   for (const name of ["test/live.key", "node_modules/a/tls.key", "vendor/b/testdata/tls.key"]) user.write(name, KEY);
   const seen = (await inside(user, searchFor(KEY_LINE))).trim().split("\n").sort();
   expect(seen).toEqual(["./node_modules/a/tls.key", "./test/fixtures/tls.key", "./vendor/b/testdata/tls.key"]);
+});
+
+test("the folders above a project do not make its keys pass for fixtures", async () => {
+  const user = repositoryUser();
+  const root = join(user.base, "gems/shop/test/app");
+  put(join(root, "live.key"), KEY);
+  expect(await inside(user, searchFor(KEY_LINE), { root })).toBe("");
+  expect(await inside(user, searchFor(KEY_LINE), { root, backend: "none" })).toBe("./live.key\n");
+});
+
+test("a tracked dotenv file that was changed is blank, and the user is told why", async () => {
+  const user = repositoryUser();
+  user.write(".env.test", "PORT=3001\n");
+  outside(user, "git add .; git commit -qm settings; echo A=1 >> .env.test");
+  await using wall = await wallFor(user);
+  expect(await wall.ok(searchFor("PORT"))).toBe("");
+  expect(wall.warnings).toContainEqual(
+    expect.stringContaining(".env.test is blank, since it differs from what git holds"),
+  );
 });
 
 test("a tracked dotenv file reads as it is, less any credential, unless the user hides it", async () => {

@@ -22,20 +22,23 @@ export type Verdict = "clean" | "blank" | Marked;
 
 /** Formats for files that are most often harmless, so that only what is found in one counts against it. */
 const INNOCENT: readonly Format[] = ["sniff", "json-keys"];
+const MAY_BE_BINARY: readonly Format[] = ["sniff", "key", "keystore", "token"];
 
 /** A file may have several types, as by its own name and by a link's. `bytes` is absent if it is unreadable or too large. */
 export function examine(path: string, bytes: Buffer | undefined, types: readonly FileType[]): Verdict {
   const formats = [...new Set(types.map(({ format }) => format))];
   if (!bytes) return formats.every((format) => INNOCENT.includes(format)) ? "clean" : "blank";
   if (bytes.length === 0) return "clean";
-  if (bytes.includes(0) || !isUtf8(bytes)) {
+  const isText = isUtf8(bytes);
+  if (bytes.includes(0) || (!isText && formats.some((format) => MAY_BE_BINARY.includes(format)))) {
     return formats.some((format) => isSecretBinary(basename(path), bytes, format)) ? "blank" : "clean";
   }
   const text = bytes.toString();
   try {
     const spans = merged(formats.flatMap((format) => spansOf(path, text, format)));
-    if (spans.length > MAX_CREDENTIALS) return "blank";
-    return spans.length > 0 ? { text, spans } : "clean";
+    if (spans.length === 0) return "clean";
+    // A copy of text in another encoding would differ in more than its credentials.
+    return isText && spans.length <= MAX_CREDENTIALS ? { text, spans } : "blank";
   } catch (error) {
     if (error instanceof Unclear) return "blank";
     throw error;
@@ -54,7 +57,7 @@ function spansOf(path: string, text: string, format: Format): Span[] {
     case "json":
       return and([...jsonSpans(text), ...(isJson(text) ? [] : settingSpans(text, { suspicion: "named" }))]);
     case "json-keys":
-      return privateKeys(text);
+      return privateKeys(text).length > 0 ? spansOf(path, text, "json") : [];
     case "netrc":
       return and(netrcSpans(text));
     case "pgpass":

@@ -58,8 +58,8 @@ const RULES: readonly Rule[] = [
   rule("a token", "token", "\\.vault[_-](?:token|pass(?:word)?)(?:\\.txt)?"),
   rule("Rails master key", "token", "master\\.key"),
   rule("a keystore", "keystore", ".*\\.(?:p12|pfx|jks|jceks|keystore|bks|keytab|kdbx|ppk)"),
-  rule("a private key", "key", ".*\\.(?:pem|key|p8|pk8|der|asc)|id_(?:rsa|dsa|ecdsa|ed25519)[^.]*"),
-  rule("a private key", "sniff", "id_[^.]*|[^.]*[_-](?:rsa|ed25519|key)"),
+  rule("a private key", "key", ".*\\.(?:pem|key|p8|pk8|der)|id_(?:rsa|dsa|ecdsa|ed25519)[^.]*"),
+  rule("a private key", "sniff", ".*\\.asc|id_[^.]*|[^.]*[_-](?:rsa|ed25519|key)"),
   rule("a service account", "json", ".*(?:service[._-]?account|adminsdk).*\\.json"),
   rule("OAuth client secret", "json", "client_secret.*\\.json"),
   rule("credentials", "json", "(?:.*[._-])?(?:credentials?|creds|secrets?)(?:[._-].*)?\\.json|\\.?token\\.json"),
@@ -82,9 +82,16 @@ const BY_NAME = union(
 );
 const BY_FOLDER = union(RULES.flatMap(({ folder }) => folder ?? []));
 
+/** Most of a project, and quicker to rule out than to match against every rule. */
+const SOURCE_ENDINGS = new Set(
+  "js mjs cjs jsx ts tsx go py rb rs java kt php swift cs c h s cpp css scss html vue md sql map png jpg svg".split(
+    " ",
+  ),
+);
+
 /** A quick test for a search: whether a rule may fit a file of this name in any folder. */
 export function isCandidateName(name: string): boolean {
-  return BY_NAME.test(name);
+  return !SOURCE_ENDINGS.has(name.slice(name.lastIndexOf(".") + 1)) && BY_NAME.test(name);
 }
 
 /** The same for every file of a folder. */
@@ -94,11 +101,12 @@ export function isCandidateFolder(path: string): boolean {
 
 /** In these, "password" is followed by its translation. */
 const TRANSLATIONS =
-  /\/(?:locales?|i18n|l10n|lang|translations?|messages)\/(?:[^/]+\/)?[^/]+\.(?:json|ya?ml|properties)$/;
+  /\/(?:locales?|i18n|l10n|lang|translations?|messages)\/[a-z]{2}(?:[_-]\w{2,4})?\/[^/]+\.(?:json|ya?ml|properties)$/;
 const TEMPLATE = /[._-](?:example|sample|template|schema)(?:\.[^.]*)?$/i;
 
 export function fileType(path: string): FileType | undefined {
   const [folder, name] = [dirname(path), basename(path)];
+  if (!isCandidateName(name) && !isCandidateFolder(folder)) return undefined;
   if (TRANSLATIONS.test(path) || TEMPLATE.test(name)) return undefined;
   return RULES.find((each) => each.name.test(name) && (each.folder?.test(folder) ?? true));
 }
@@ -117,7 +125,7 @@ export function isFixturePath(relativePath: string): boolean {
   return IN_TEST_FOLDER.test(relativePath);
 }
 
-/** Whether the path is among the tests of a downloaded package. */
-export function isDependencyFixture(path: string): boolean {
-  return IN_DEPENDENCY_TESTS.test(path);
+/** Whether a path, taken from the project folder, is among the tests of a downloaded package. */
+export function isDependencyFixture(relativePath: string): boolean {
+  return IN_DEPENDENCY_TESTS.test(relativePath);
 }

@@ -42,7 +42,7 @@ export function settingSpans(text: string, dialect: Dialect): Span[] {
       // In XML, key="..." is the name of a pair.
       if (text.startsWith('<add key="', index - "<add ".length)) continue;
       if (!isCredential(field, span.value, dialect.suspicion)) continue;
-      spans.push(span);
+      spans.push(withinDefault(span));
       taken = span.end;
     }
   }
@@ -74,6 +74,12 @@ function valuesAt(text: string, at: number, field: string, { isShell }: Dialect)
   const bare = line.replace(/\s#.*/, "").trimEnd();
   const isInBraces = /\{[^}]*$/.test(text.slice(Math.max(lineStart(text, at), at - 200), at));
   return [spanAt(at, field, isInBraces ? bare.replace(/\s*(?:,\s.*|\}[\s},\]]*)$/, "") : bare)];
+}
+
+/** Of `${NAME:-default}`, the reference stays. */
+function withinDefault(span: Span): Span {
+  const [, opening, value] = /^(\$\{\w+:?[-=])([^{}]+)\}$/.exec(span.value) ?? [];
+  return opening && value ? spanAt(span.start + opening.length, span.field, value) : span;
 }
 
 function lineStart(text: string, at: number): number {

@@ -15,11 +15,15 @@ import type { Hidden } from "./view.ts";
 const MAX_PRIVATE_KEYS = 16;
 
 export function surveyCredentials(spec: WallSpec, grants: Grants, seen: Survey, repositories: Repository[]): Sorted {
-  const record = join(spec.stateFolder, "linked-credentials", Bun.SHA256.hash(grants.root, "hex"));
+  const record = join(spec.stateFolder, "linked-credentials", Bun.hash(grants.root).toString(16));
   const before = readRegular(record, Infinity)?.toString() ?? "[]";
   const remembered: Candidate[] = JSON.parse(before);
   const sorted = sortCredentialFiles({
-    candidates: [...candidatesAmong([...seen.found.candidates, ...SYSTEM_SETTINGS], spec.pointedTo), ...remembered],
+    root: grants.root,
+    candidates: [
+      ...candidatesAmong([...seen.found.candidates, ...SYSTEM_SETTINGS.filter(inspect)], spec.pointedTo),
+      ...remembered,
+    ],
     dotenv: seen.dotenv,
     repositories,
     isExposed: (path) =>

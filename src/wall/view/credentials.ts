@@ -23,6 +23,7 @@ export interface Candidate {
 }
 
 export interface CredentialQuery {
+  readonly root: string;
   readonly candidates: readonly Candidate[];
   /** The real paths of files that are hidden for their dotenv name alone. */
   readonly dotenv: readonly string[];
@@ -59,9 +60,12 @@ export function candidatesAmong(searched: readonly string[], pointedTo: readonly
   ];
 }
 
-export function sortCredentialFiles({ candidates, dotenv, repositories, isExposed }: CredentialQuery): Sorted {
+export function sortCredentialFiles(query: CredentialQuery): Sorted {
+  const { root, candidates, dotenv, repositories, isExposed } = query;
   const suspects = [...byRealPath(candidates)].flatMap(([path, reasons]) =>
-    isExposed(path) && !dotenv.includes(path) && !names.isDependencyFixture(path) ? judge(path, reasons) : [],
+    isExposed(path) && !dotenv.includes(path) && !names.isDependencyFixture(relative(root, path))
+      ? judge(path, reasons)
+      : [],
   );
   const isFixture = (path: string) =>
     repositories.some(({ workTree }) => isWithin(path, workTree) && names.isFixturePath(relative(workTree, path)));

@@ -39,13 +39,11 @@ export function planView(spec: WallSpec): View {
   checkCount(guards.length + hidden.length);
 
   const masks = planMasks(hidden, guards, repositories);
-  const covered = withCopies(masks.hidden, found, spec, root);
+  const covered = markFillable(withCopies(masks.hidden, found, spec, root), spec);
   const gitConfigs = [...gitGuards.flatMap(({ path, content }) => (content === "" ? [path] : [])), "/etc/gitconfig"];
   const cleaned = [...new Set(gitConfigs)]
     .filter((path) => isWithinAny(path, seen.visible) && !isWithinAny(path, hidden))
     .flatMap(maskGitCredentials);
-  const filled = (spec.dotenvFiles ?? []).map((path) => trace(path)?.real);
-  const isFillable = ({ path, isFolder, content }: Hidden) => filled.includes(path) && !isFolder && !content;
   const ignored = globalIgnores(settings, gitContext);
   return {
     home,
@@ -56,13 +54,13 @@ export function planView(spec: WallSpec): View {
     writable,
     links: [...grants.links, ...seen.links],
     guards,
-    hidden: [...covered.map((each) => ({ ...each, fillable: isFillable(each) })), ...cleaned],
+    hidden: [...covered, ...cleaned],
     scope: { ...seen.scope, opened: [...seen.scope.opened, ...harmless] },
     found: seen.found,
     agent: agentFolder(spec, home, seen.visible),
     git: { settings: carriedSettings(settings), ignored, repositories: masks.repositories },
     environment: seen.environment,
-    warnings: [...grants.warnings, ...settled.warnings, ...caveats(seen, masks.hidden, grants)],
+    warnings: [...grants.warnings, ...settled.warnings, ...caveats(seen, covered, grants)],
   };
 }
 
@@ -72,19 +70,29 @@ function visibleRepositories({ found }: Survey, { repository, readable, writable
   return present.filter(({ commonFolder }) => isWithinAny(commonFolder, [...readable, ...writable]));
 }
 
+function markFillable(hidden: readonly Hidden[], { dotenvFiles = [] }: WallSpec): Hidden[] {
+  const named = dotenvFiles.map((path) => trace(path)?.real);
+  return hidden.map((each) => ({ ...each, fillable: named.includes(each.path) && !each.isFolder && !each.content }));
+}
+
 function checkCount(count: number): void {
   if (count <= MAX_PROTECTED_PATHS) return;
   const message = `${count} paths would have to be hidden or guarded, and the limit is ${MAX_PROTECTED_PATHS}`;
   throw new UnseenError("ERR_WALL_LIMIT", message, "name whole folders in files.hide, or start in a smaller folder");
 }
 
-function caveats({ found, own }: Survey, hidden: readonly Hidden[], { root, writable }: Grants): string[] {
+function caveats({ found, own, dotenv }: Survey, hidden: readonly Hidden[], { root, writable }: Grants): string[] {
   const warnings: string[] = [];
-  const [first, ...more] = hidden.filter(({ tracked }) => tracked.length > 0);
-  if (first) {
-    const names = `${relative(root, first.path)}${more.length > 0 ? ` (and ${more.length} more)` : ""}`;
-    warnings.push(`${names} is hidden, but git tracks it, so the command can read what was committed or staged`);
-  }
+  const warnOf = ([first, ...more]: readonly Hidden[], text: string) => {
+    if (first)
+      warnings.push(`${relative(root, first.path)}${more.length > 0 ? ` (and ${more.length} more)` : ""} ${text}`);
+  };
+  const inGit = hidden.filter(({ tracked }) => tracked.length > 0);
+  warnOf(inGit, "is hidden, but git tracks it, so the command can read what was committed or staged");
+  warnOf(
+    inGit.filter(({ path, credential, fillable }) => dotenv.includes(path) && !credential && !fillable),
+    "is blank, since it differs from what git holds; if it has no credential, stage it and start again",
+  );
   if (found.stoppedAt) {
     const limit = `the search for files to hide stopped after ${MAX_SEARCHED_FOLDERS} folders, at ${found.stoppedAt}`;
     warnings.push(`${limit}; name deeper ones by their full path in files.hide`);

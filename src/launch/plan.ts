@@ -1,7 +1,7 @@
 import { UnseenError } from "../errors.ts";
 import { companionBindings } from "../policy/aws-binding.ts";
 import type { Binding } from "../policy/binding.ts";
-import { guestDelivery } from "../policy/guest-delivery.ts";
+import { guestDelivery, isReal } from "../policy/guest-delivery.ts";
 import { checkNotSignOnly, existing, type Offer } from "../vault/contents.ts";
 
 export type Delivery =
@@ -21,6 +21,8 @@ export interface Rules {
    * heeds no choice made for agents. `server` is the unbound ones, but for those of client scope.
    */
   readonly unbound: "all" | "server" | "none";
+  /** For a guest that can be handed no real value, whatever was chosen for sandboxes. */
+  readonly neverReal?: boolean;
   /** Whether secret files hold placeholders. */
   readonly placeholderFiles?: boolean;
   /** Bindings that last for this start only. */
@@ -79,8 +81,11 @@ function granted({ kind, offer }: Grant, rules: Rules): Delivery {
 }
 
 function byDefault(offer: Offer, rules: Rules, guarded: ReadonlySet<string>): Delivery {
-  const facts = rules.unbound === "all" ? { ...offer, agent: "real" as const } : offer;
-  const delivery = guestDelivery(facts, rules.unbound === "server");
+  const chosen = rules.neverReal && isReal(offer.agent) ? "auto" : offer.agent;
+  const delivery = guestDelivery(
+    { ...offer, agent: rules.unbound === "all" ? "real" : chosen },
+    rules.unbound === "server",
+  );
   if (delivery.kind === "placeholder") return { kind: "placeholder", offer, in: "environment" };
   if (delivery.kind === "environment" && guarded.has(offer.key)) {
     return { kind: "withheld", offer, reason: "delivered under another name" };

@@ -34,13 +34,12 @@ import { parseExtraBindings, type SandboxRequest } from "./request.ts";
 import { plannedStandIns } from "./stand-ins.ts";
 
 /** Who starts a sandbox, and for what. */
-export interface Purpose {
+export interface Purpose extends Pick<Rules, "unbound" | "neverReal"> {
   /** For the audit log. */
   readonly action: string;
   readonly argv: readonly string[];
   /** Set only when the user typed the command: it makes that program visible and picks its agent profile. */
   readonly program?: string;
-  readonly unbound: Rules["unbound"];
   /** For the audit log, when what confines the guest is not the request's back end. */
   readonly backend?: string;
   readonly lasting?: Lasting;
@@ -76,9 +75,14 @@ export interface Sandbox extends AsyncDisposable {
   rehydrate(): Promise<void>;
 }
 
-export function planSandbox(session: Session, request: SandboxRequest, unbound: Rules["unbound"]): Promise<Planned> {
+export function planSandbox(
+  session: Session,
+  request: SandboxRequest,
+  { unbound, neverReal }: Pick<Rules, "unbound" | "neverReal">,
+): Promise<Planned> {
   return planLaunch(session, request, {
     unbound,
+    neverReal,
     placeholderFiles: request.placeholderSecrets === true,
     extraBindings: parseExtraBindings(request.bind ?? []),
   });
@@ -87,7 +91,7 @@ export function planSandbox(session: Session, request: SandboxRequest, unbound: 
 export async function openSandbox(session: Session, request: SandboxRequest, purpose: Purpose): Promise<Sandbox> {
   const { lasting } = purpose;
   const name = lasting?.name ?? `sb-${randomBytes(4).toString("hex")}`;
-  const planned = await planSandbox(session, request, purpose.unbound);
+  const planned = await planSandbox(session, request, purpose);
   const { plan } = planned;
   const profile = purpose.program === undefined ? undefined : agentProfile(purpose.program);
 

@@ -47,7 +47,7 @@ export async function openWasmSandbox(
   { argv, runtime }: { argv: readonly string[]; runtime: readonly string[] },
 ): Promise<Sandbox> {
   // The module's lack of imports is the wall. The runtime needs only a supervisor, to end it when we end.
-  const purpose = { action: "sandbox", argv, backend: "wasm", unbound: "none" } as const;
+  const purpose = { action: "sandbox", argv, backend: "wasm", unbound: "none", neverReal: true } as const;
   const sandbox = await openSandbox(session, { ...request, backend: "none" }, purpose);
   return {
     ...sandbox,

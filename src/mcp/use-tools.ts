@@ -11,6 +11,7 @@ const RUN_DESCRIPTION = `Runs a command in a sandbox, with the project's secrets
 No shell reads the command, so to use a secret write $KEY inside sh -c:
 ["sh", "-c", "curl -sS -H \\"Authorization: Bearer $API_KEY\\" https://api.example.com/me"]
 A secret that is bound to a host is a placeholder, which becomes the real value only on the way to that host.
+One that is listed under stand-in is a made-up value of the same form: it serves the app itself, and no service accepts it.
 A real value in the output reads [REDACTED:KEY]. Never print or save a value, and never ask the user for one.
 Only bound and allowed hosts can be reached: for one in "refused", ask the user to run its "command".
 There is no stdin, and nothing keeps running afterwards. Each stream is cut to its first and last 25,000 characters.`;

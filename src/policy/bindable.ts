@@ -32,20 +32,17 @@ export function whyUnusable(key: string, value: Uint8Array | undefined, binding:
   const what = (value && kindOfValue(value, binding)) ?? kindOfServer(key, binding);
   if (what === undefined) return undefined;
   const cause = `${key} ${what}, and a binding to a host works only for a token in an HTTP request`;
-  return { cause, hint: commandToUse(key, value, binding) };
-}
-
-/** How a guest can be let use this secret for real. */
-export function commandToUse(key: string, value: Uint8Array | undefined, binding?: HttpBinding): string {
   const named = keyArguments(key);
-  if (value && looksLikePostgresUrl(value)) return `unseen bind ${named} --postgres`;
-  if (!binding && !(value && kindOfValue(value))) return `unseen bind ${named} HOST`;
-  return `give an agent a made-up value with unseen edit ${named} --agent stand-in, or the real one with --agent real`;
+  if (value && looksLikePostgresUrl(value)) return { cause, hint: `unseen bind ${named} --postgres` };
+  return {
+    cause,
+    hint: `give an agent a made-up value with unseen edit ${named} --agent stand-in, or the real one with --agent real`,
+  };
 }
 
 /** A body or a query can carry any text. */
-function kindOfValue(value: Uint8Array, binding?: HttpBinding): string | undefined {
-  if (binding?.places.some((place) => place !== "path")) return undefined;
+function kindOfValue(value: Uint8Array, binding: HttpBinding): string | undefined {
+  if (binding.places.some((place) => place !== "path")) return undefined;
   const start = Buffer.from(value.subarray(0, 64)).toString("latin1").trimStart();
   if (start.startsWith("-----BEGIN ")) return "is a key or a certificate in PEM";
   if (/^\{\s*"type"\s*:\s*"service_account"/.test(start)) return "is a service account's key";

@@ -52,14 +52,32 @@ function mentions({ stems, keys }: Provider, name: string): boolean {
   return keys?.includes(name) || stems.some((stem) => `_${name}_`.includes(`_${stem}_`));
 }
 
-/** Looks names up rather than scanning the siblings, so that a large import stays linear. */
+/** The server that a variable beside an API key names: `LLM_BASE_URL` for `LLM_API_KEY`. It is only ever suggested. */
+export function hostBeside(key: string, siblings: ReadonlyMap<string, string>): string | undefined {
+  const name = canonicalName(key);
+  if (stemOf(name) === name || /WEBHOOK|SIGNING/.test(name)) return undefined;
+  const url = addressesOf([stemOf(name)], siblings)
+    .map((address) => URL.parse(address))
+    .find((each) => each?.protocol === "https:");
+  return url?.host;
+}
+
 function pointsElsewhere(provider: Provider, name: string, siblings: ReadonlyMap<string, string>): boolean {
-  const ownStem = name.replace(/(?:_(?:API|AUTH|ACCESS|SECRET))?_(?:KEY|TOKEN)$/, "");
-  const stems = provider.keys?.includes(name) ? provider.stems : [...provider.stems, ownStem];
+  const stems = provider.keys?.includes(name) ? provider.stems : [...provider.stems, stemOf(name)];
+  return addressesOf(stems, siblings).some(
+    (address) => !provider.endpoints.some(({ host }) => host === hostOf(address)),
+  );
+}
+
+function stemOf(name: string): string {
+  return name.replace(/(?:_(?:API|AUTH|ACCESS|SECRET))?_(?:KEY|TOKEN)$/, "");
+}
+
+/** Looks names up rather than scanning the siblings, so that a large import stays linear. */
+function addressesOf(stems: readonly string[], siblings: ReadonlyMap<string, string>): string[] {
   return stems
     .flatMap((stem) => ADDRESS_ENDINGS.flatMap((ending) => [`${stem}_${ending}`, `${stem}_API_${ending}`]))
-    .map((sibling) => siblings.get(sibling) ?? siblings.get(sibling.toLowerCase()))
-    .some((address) => address && !provider.endpoints.some(({ host }) => host === hostOf(address)));
+    .flatMap((sibling) => siblings.get(sibling) || siblings.get(sibling.toLowerCase()) || []);
 }
 
 function hostOf(address: string): string | undefined {

@@ -1,14 +1,18 @@
 /** What each stored variable is, how a guest gets it and what would suit it better, for the user to go through. */
+
+import { SecretMap, type SecretValue } from "../crypto/secret-value.ts";
 import { UnseenError } from "../errors.ts";
 import { someNames } from "../formats/cut.ts";
-import { commandToUse, whyUnusable } from "../policy/bindable.ts";
-import type { Binding } from "../policy/binding.ts";
-import { classify } from "../policy/classify.ts";
+import { whyUnusable } from "../policy/bindable.ts";
+import { type Binding, httpBinding } from "../policy/binding.ts";
+import { hostBeside } from "../policy/catalogue.ts";
+import { isFiller } from "../policy/filler.ts";
 import { type AgentChoice, type GuestDelivery, guestDelivery } from "../policy/guest-delivery.ts";
 import { folderOfPackage, keyArguments, packageKey } from "../policy/packages.ts";
 import { protectsStoredData } from "../policy/stand-in/encrypts.ts";
 import { liveSecrets } from "../store/secrets.ts";
 import { addBindings } from "./bindings.ts";
+import { classifyTogether } from "./classify-together.ts";
 import { isAt, layersAt } from "./listing.ts";
 import { isTemplate, storedAddresses, wellKnown } from "./put.ts";
 import { deliveryFacts, type SecretInfo, secretInfo } from "./secret-info.ts";
@@ -33,7 +37,7 @@ export interface ReviewItem {
   /** What it is, in a few words that hold nothing of the value. */
   readonly what: string;
   readonly suggestion: ReviewChoice;
-  /** The bindings of the provider that it is recognised as. */
+  /** The bindings of the service that it seems to be for. */
   readonly usual?: readonly Binding[];
   /** What is wrong with it or could be better, and the command for that. */
   readonly advice?: { readonly text: string; readonly command: string; readonly broken?: boolean };
@@ -45,11 +49,14 @@ export interface Review extends Disposable {
   readonly items: readonly ReviewItem[];
 }
 
-export async function openReview(session: Session): Promise<Review> {
+export async function openReview(session: Session, { packages = true } = {}): Promise<Review> {
   const { address, manifest } = session.workspace;
   using values = new DisposableStack();
   const items: ReviewItem[] = [];
-  for (const folder of [address.folder, ...(address.folder === "" ? manifest.packages.map(folderOfPackage) : [])]) {
+  for (const folder of [
+    address.folder,
+    ...(packages && address.folder === "" ? manifest.packages.map(folderOfPackage) : []),
+  ]) {
     const here = session.inFolder(folder);
     const { places } = await layersAt(session.vault.database, here.workspace);
     if (!places.some((place) => isAt(place, here.workspace.address))) continue;
@@ -111,56 +118,81 @@ export function storedDataWarnings(secrets: readonly SecretInfo[]): string[] {
   ];
 }
 
-async function itemsOf(
-  change: Change,
-  keyOf: (name: string) => string,
-  values: DisposableStack,
-): Promise<ReviewItem[]> {
+async function itemsOf(change: Change, keyOf: (name: string) => string, owner: DisposableStack): Promise<ReviewItem[]> {
   const { queries, place } = change;
+  const rows = (await liveSecrets(queries, place.id)).map((row) => place.project.checkSecret(row));
+  const values = owner.use(new SecretMap());
+  for (const row of rows.filter(({ reference }) => reference === null))
+    values.set(row.name, (await readVersion(change, row)).value);
+  const judged = classifyTogether(new Map([...values].map(([name, value]) => [name, value.expose().toString()])));
   const siblings = await storedAddresses(change);
-  const items: ReviewItem[] = [];
-  for (const row of await liveSecrets(queries, place.id)) {
-    const secret = secretInfo(place.project.checkSecret(row));
-    const value = secret.reference === null ? values.use((await readVersion(change, row)).value) : undefined;
-    const [key, bytes] = [keyOf(secret.key), value?.expose()];
-    const judged = bytes && classify(secret.key, bytes.toString());
-    const known =
-      bytes && secret.kind === "secret" && !secret.sign_only ? wellKnown(secret.key, bytes, { siblings }) : undefined;
-    const isSetting = awaitsReview(secret) && judged?.kind === "plain";
-    const open =
-      secret.kind === "secret" && !secret.sign_only && secret.agent === "auto" && secret.stand_in !== "accepted";
-    const obstacle = secret.bindings.map((binding) => whyUnusable(key, bytes, binding)).find(Boolean);
-    let advice: ReviewItem["advice"];
-    if (obstacle)
-      advice = {
-        text: obstacle.cause,
-        command: `unseen unbind ${keyArguments(key)}; then ${obstacle.hint}`,
-        broken: true,
-      };
-    else if (isSetting)
-      advice = { text: `${key} looks like a setting`, command: `unseen edit ${keyArguments(key)} --plain` };
-    else if (known && secret.bindings.length === 0 && secret.agent === "auto") {
-      const command = commandToUse(key, bytes).replace(/HOST$/, known.bindings[0]?.host ?? "HOST");
-      advice = { text: `${key} is a credential for ${known.provider}, and is not bound`, command };
-    }
-    items.push({
+  return rows.map(secretInfo).map((secret) => {
+    const value = values.get(secret.key);
+    const usable = secret.kind === "secret" && !secret.sign_only;
+    const service = usable && value ? serviceOf(secret.key, value.expose(), siblings) : undefined;
+    const looksPlain = awaitsReview(secret) && judged.get(secret.key)?.kind === "plain";
+    const undecided = usable && secret.agent === "auto" && secret.stand_in !== "accepted";
+    const key = keyOf(secret.key);
+    return {
       key,
       folder: place.address.folder,
       secret,
-      what: describe(secret, known?.provider, value && isTemplate(value) ? "filler text" : judged?.reason),
-      suggestion: isSetting ? { plain: true } : { acceptStandIn: open || undefined },
-      usual: known?.bindings,
-      advice,
+      what: describe(secret, value, service?.provider, judged.get(secret.key)?.reason),
+      suggestion: looksPlain ? { plain: true } : { acceptStandIn: undecided || undefined },
+      usual: service?.bindings,
+      advice: adviceFor({ key, secret, value, looksPlain, service: undecided ? service : undefined }),
       whyNotBound: (binding) => whyUnusable(secret.key, value?.expose(), binding)?.cause,
-    });
-  }
-  return items;
+    };
+  });
 }
 
-function describe({ kind, sign_only, length }: SecretInfo, provider?: string, reason = "a reference"): string {
+interface Service {
+  readonly provider: string;
+  readonly bindings: readonly Binding[];
+}
+
+function serviceOf(key: string, value: Uint8Array, siblings: ReadonlyMap<string, string>): Service | undefined {
+  const host = hostBeside(key, siblings);
+  try {
+    return (
+      wellKnown(key, value, { siblings }) ?? (host ? { provider: host, bindings: [httpBinding(host)] } : undefined)
+    );
+  } catch (error) {
+    if (error instanceof UnseenError) return undefined;
+    throw error;
+  }
+}
+
+function adviceFor(facts: {
+  key: string;
+  secret: SecretInfo;
+  value?: SecretValue;
+  looksPlain: boolean;
+  service?: Service;
+}): ReviewItem["advice"] {
+  const { key, secret, value, looksPlain, service } = facts;
+  const named = keyArguments(key);
+  const obstacle = secret.bindings.map((binding) => whyUnusable(key, value?.expose(), binding)).find(Boolean);
+  if (obstacle) return { text: obstacle.cause, command: `unseen unbind ${named}; then ${obstacle.hint}`, broken: true };
+  if (looksPlain) return { text: `${key} looks like a setting`, command: `unseen edit ${named} --plain` };
+  const [binding] = service?.bindings ?? [];
+  if (!binding || secret.bindings.length > 0) return undefined;
+  const header = binding.kind === "http" && binding.header !== "authorization" ? ` --header ${binding.header}` : "";
+  const command = `unseen bind ${named} ${binding.kind === "postgres" ? "--postgres" : binding.host + header}`;
+  return { text: `${key} seems to be for ${service?.provider}, and works there once it is bound`, command };
+}
+
+function describe(
+  { sign_only, length }: SecretInfo,
+  value?: SecretValue,
+  provider?: string,
+  reason = "a reference",
+): string {
   if (sign_only) return "a signing key";
   if (length === 0) return "empty";
-  return kind === "secret" && provider ? `a credential for ${provider}` : reason;
+  if (value && isTemplate(value))
+    return isFiller(value.expose().toString()) ? "filler text" : "has an unfilled reference";
+  return provider ? `a credential for ${provider}` : reason;
 }
 
 /** The user chose by what they were shown, so a value that has changed meanwhile is not given away in its stead. */

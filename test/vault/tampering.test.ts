@@ -60,6 +60,8 @@ test.each([
   ["a redirected binding", "UPDATE secrets SET bindings = replace(bindings, 'api.example', 'evil.example')"],
   ["a secret made plain", `UPDATE versions SET kind = 'plain' WHERE secret_id = ${idOf("API_KEY")}`],
   ["a changed scope", "UPDATE secrets SET scope = 'client' WHERE name = 'API_KEY'"],
+  ["a delivery made real", "UPDATE secrets SET agent = 'real' WHERE name = 'API_KEY'"],
+  ["a stand-in that nobody assigned", "UPDATE secrets SET stand_in = 'accepted' WHERE name = 'API_KEY'"],
   ["a lifted sign-only mark", "UPDATE versions SET sign_only = 0"],
   ["a redirected reference", "UPDATE versions SET reference = 'secret:API_KEY' WHERE reference IS NOT NULL"],
   ["a renamed secret", "UPDATE secrets SET name = 'LD_PRELOAD' WHERE name = 'OTHER'"],

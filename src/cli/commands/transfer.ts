@@ -2,11 +2,10 @@ import { someNames } from "../../formats/cut.ts";
 import { EXPORT_FORMATS, type ExportFormat } from "../../formats/export-file.ts";
 import { describeCredentialFiles } from "../../launch/project-files.ts";
 import { confirm } from "../../runner/prompt.ts";
-import { type Import, importFile } from "../../vault/import.ts";
+import { importFile } from "../../vault/import.ts";
 import { formatAddress } from "../../vault/listing.ts";
 import { exportSecrets } from "../../vault/reading.ts";
-import { afterChoice, openReview } from "../../vault/review.ts";
-import type { SecretInfo } from "../../vault/secret-info.ts";
+import { afterChoice, openReview, type ReviewChoice, type ReviewItem } from "../../vault/review.ts";
 import { findCredentialFiles } from "../../wall/credential-files.ts";
 import type { UnseenCommand } from "../command.ts";
 import { action, type Context } from "../context.ts";
@@ -61,9 +60,13 @@ async function runImport(context: Context, file: string, { remove, review, ...op
   });
   const { session, imported } = result;
   const { address, root } = session.workspace;
-  const chosen = asks ? await reviewImported(context, result) : undefined;
+  const names = new Set(imported.map(({ secret }) => secret.key));
+  using stored = await openReview(session, { packages: false });
+  const items = stored.items.filter(({ key }) => names.has(key));
+  const choices = asks ? await reviewOnScreen(context, session, items) : new Map<ReviewItem, ReviewChoice>();
+  const chosen = new Map([...choices].map(([{ key, secret }, choice]) => [key, afterChoice(secret, choice)]));
   const keys = imported.map(({ secret, outcome, reason, provider }) => ({
-    ...(chosen?.get(secret.key) ?? secret),
+    ...(chosen.get(secret.key) ?? secret),
     outcome,
     reason,
     provider,
@@ -104,23 +107,12 @@ async function runImport(context: Context, file: string, { remove, review, ...op
   for (const line of describeCredentialFiles(files, root)) out.note(`${line.replace(/^a/, "A")}.`);
   if (result.onDisk && !wanted && !offered)
     out.note(`${file} still holds the values in the clear; import it with --remove to delete it.`);
+  for (const { advice } of asks ? [] : items) if (advice) out.note(`${advice.text}: ${advice.command}`);
   if (!asks && keys.some((each) => agentGets(each).text === "stand-in")) {
     out.note(
       "A stand-in is a made-up value of the same form. To bind one to its service, or to choose otherwise: unseen review",
     );
   }
-}
-
-/** By name, the facts that the review left. */
-async function reviewImported(context: Context, { session, imported }: Import): Promise<Map<string, SecretInfo>> {
-  const names = new Set(imported.map(({ secret }) => secret.key));
-  using review = await openReview(session);
-  const choices = await reviewOnScreen(
-    context,
-    session,
-    review.items.filter(({ key }) => names.has(key)),
-  );
-  return new Map([...choices].map(([{ key, secret }, choice]) => [key, afterChoice(secret, choice)]));
 }
 
 async function runExport(context: Context, { format }: { format?: ExportFormat }): Promise<void> {

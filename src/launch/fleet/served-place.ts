@@ -19,6 +19,7 @@ import { plannedStandIns } from "../stand-ins.ts";
 
 const RULES: Rules = {
   unbound: "none",
+  neverReal: true,
   required: [],
 };
 
@@ -102,8 +103,8 @@ export class ServedPlace implements AsyncDisposable {
       revision: undefined,
       grants: [],
       rules: RULES,
-      // A tenant is sent no real value, whatever was chosen for sandboxes. Its stand-ins are made when it asks.
-      plan: assignDeliveries(offers, [], RULES).filter(({ kind }) => kind === "placeholder" || kind === "plain"),
+      // Stand-ins are made when a tenant asks for them.
+      plan: assignDeliveries(offers, [], RULES).filter(({ kind }) => kind !== "stand-in"),
     };
     const resolved = this.#stack.use(await auditAndResolve(planned, { action: "broker", argv: [] }));
     const reach = { allow: [], seed: `${owner.seed} ${place}` };

@@ -90,7 +90,7 @@ ${cases.join("\n")}
   esac
 }
 for unseen_name in ${names.join(" ")}; do
-  eval "unseen_now=\\\${$unseen_name+=\\$$unseen_name}"
+  eval "unseen_now=\\"\\\${$unseen_name+=\\$$unseen_name}\\""
   unseen_look_up "$unseen_from:$unseen_name"
   # What the user has set meanwhile stays.
   [ -z "$unseen_now" ] || [ "$unseen_now" = "$unseen_value" ] || continue
@@ -157,7 +157,10 @@ unseen_switch
 `;
 }
 
-/** Runs the program of its own name that comes after it on PATH, or failing that, one that comes before. */
+/**
+ * Runs the program of its own name that comes after it on PATH, or failing that, one that comes before. A version
+ * manager's shim may hand the call back to us, so one that has done so twice in this process is passed over.
+ */
 function shimScript(hook: string): string {
   return `#!/bin/sh
 . ${word(hook)}
@@ -170,9 +173,13 @@ case "$unseen_program \${1-} \${2--}" in
     set -- "$unseen_flags" ${shellWord(Buffer.from(`. ${word(hook)}; `, "latin1"))}"$unseen_script" "$@" ;;
   *) unseen_switch "$@" ;;
 esac
+case \${UNSEEN_SHIM_TRAIL-} in "$$:"*) ;; *) UNSEEN_SHIM_TRAIL=$$: ;; esac
 while [ -n "$unseen_rest" ]; do
   unseen_found=\${unseen_rest%%:*}/$unseen_program unseen_rest=\${unseen_rest#*:}
-  [ -f "$unseen_found" ] && [ -x "$unseen_found" ] && ! [ "$unseen_found" -ef "$0" ] && exec "$unseen_found" "$@"
+  [ -f "$unseen_found" ] && [ -x "$unseen_found" ] && ! [ "$unseen_found" -ef "$0" ] || continue
+  case $UNSEEN_SHIM_TRAIL in *":$unseen_found:$unseen_found:") continue ;; esac
+  export UNSEEN_SHIM_TRAIL="$UNSEEN_SHIM_TRAIL$unseen_found:"
+  exec "$unseen_found" "$@"
 done
 echo "$unseen_program: not found" >&2
 exit 127

@@ -1,5 +1,5 @@
 import { beforeAll, expect, test } from "bun:test";
-import { readFileSync } from "node:fs";
+import { chmodSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { connect } from "../mcp/support.ts";
 import { User } from "../support/cli.ts";
@@ -69,6 +69,12 @@ test("a program gets the package of its folder or of its arguments, and keeps wh
   const spawn = "import subprocess; subprocess.run(['node', 'show.js'], cwd='apps/web')";
   const script = `node apps/api/show.js; python3 -c "${spawn}"; PORT=7 npm test -s -w web; node apps/api/show.js apps/web`;
   expect(await lines(["sandbox", "--", "sh", "-c", script])).toEqual([API, WEB, "7,,Acme", ROOT]);
+});
+
+test("a version manager's shim that hands the call back does not loop", async () => {
+  chmodSync(user.write("shims/node", '#!/bin/sh\nexec "$(PATH=${PATH%%:*} command -v node)" "$@"\n'), 0o755);
+  const env = { PATH: `${user.folder}/shims:${user.env.PATH}` };
+  expect(await lines(["run", "--", "node", "apps/api/show.js"], { env })).toEqual([API]);
 });
 
 test("a start inside a package has that package alone", async () => {

@@ -23,11 +23,13 @@ import { type SecretInfo, secretInfo } from "./secret-info.ts";
 import { type Draft, readVersion, writeSecret, writeVersion } from "./secret-rows.ts";
 import type { Change, Session, Surroundings } from "./session.ts";
 
+export const UNFILLED = /\$\{[A-Za-z_]\w*[}:-]/;
+
 export interface SecretInput extends Facts {
   readonly key: string;
   /** A value, or the text of a reference to one. */
   readonly content: SecretValue | string;
-  /** Left out, a value is a secret, unless it replaces a plain one and is evidently harmless itself. */
+  /** Left out, a value is a secret, unless it replaces a plain one and is no credential by its name or form. */
   readonly plain?: boolean;
   /** Left out, it stays as it was. */
   readonly signOnly?: boolean;
@@ -120,10 +122,12 @@ export function wellKnown(
   return recognise(key, value, siblings) ?? recognisePostgres(key, value);
 }
 
-/** Whether a value only keeps the place of a real one: it is empty, filler text, or has a `${NAME}` left unfilled. */
+/** Whether a value only keeps the place of a real one: it is empty, is or logs in with filler text, or is unfilled. */
 export function isTemplate(value: SecretValue | undefined): boolean {
   const text = value?.expose().toString() ?? "";
-  return text === "" || isFiller(text) || /\$\{[A-Za-z_]\w*[}:-]/.test(text);
+  const password = /^[\w+]{1,32}:\/\/[^:@/]*:([^@/]+)@/.exec(text)?.[1];
+  if (password !== undefined && (isFiller(password) || /^pass(?:word)?$/i.test(password))) return true;
+  return text === "" || isFiller(text) || UNFILLED.test(text);
 }
 
 function withDelivery(draft: Draft, previous: CurrentSecret | undefined, { standIn }: SecretInput): Draft {

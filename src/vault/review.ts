@@ -14,7 +14,7 @@ import { liveSecrets } from "../store/secrets.ts";
 import { addBindings } from "./bindings.ts";
 import { classifyTogether } from "./classify-together.ts";
 import { isAt, layersAt } from "./listing.ts";
-import { isTemplate, storedAddresses, wellKnown } from "./put.ts";
+import { storedAddresses, UNFILLED, wellKnown } from "./put.ts";
 import { deliveryFacts, type SecretInfo, secretInfo } from "./secret-info.ts";
 import { readVersion, soundSecret, writeSecret } from "./secret-rows.ts";
 import { editSecret, guardedPart } from "./secrets.ts";
@@ -183,15 +183,15 @@ function adviceFor(facts: {
 }
 
 function describe(
-  { sign_only, length }: SecretInfo,
+  { kind, sign_only, length }: SecretInfo,
   value?: SecretValue,
   provider?: string,
   reason = "a reference",
 ): string {
   if (sign_only) return "a signing key";
   if (length === 0) return "empty";
-  if (value && isTemplate(value))
-    return isFiller(value.expose().toString()) ? "filler text" : "has an unfilled reference";
+  if (value && UNFILLED.test(value.expose().toString())) return "has an unfilled reference";
+  if (value && kind === "secret" && isFiller(value.expose().toString())) return "filler text";
   return provider ? `a credential for ${provider}` : reason;
 }
 

@@ -45,6 +45,14 @@ test("format-3: tenants, and PostgreSQL and AWS bindings, authenticate and plan"
   expect(stderr).toContain("AWS_SECRET_ACCESS_KEY (s3.eu-west-1.amazonaws.com)");
 });
 
+test("format-4: stored deliveries, stand-ins and an environment's parent authenticate and plan", async () => {
+  const user = new User();
+  user.env.UNSEEN_PASSWORD = PASSWORD;
+  cpSync(join(FIXTURES, "format-4/unseen.db"), vaultFileOf(user));
+  const { stderr } = await user.ok(["sandbox", "--project", "choices", "--env", "heir", "--", "true"]);
+  expect(stderr).toContain("stand-ins: ASSIGNED_SECRET; real: REAL_SECRET; withheld: HELD_SECRET");
+});
+
 describe.each(readdirSync(FIXTURES))("%s", (name) => {
   test.each(["vault", "backup"])("its %s opens whole", async (kind) => {
     const user = new User();

@@ -2,7 +2,9 @@ import { beforeAll, expect, test } from "bun:test";
 import { generateKeyPairSync } from "node:crypto";
 import { appendFileSync, symlinkSync } from "node:fs";
 import { join, relative } from "node:path";
+import { seatbeltProfile } from "../../src/wall/backends/seatbelt-profile.ts";
 import { findCredentialFiles } from "../../src/wall/credential-files.ts";
+import { planView } from "../../src/wall/view/plan-view.ts";
 import { canary } from "../support/scratch.ts";
 import { buildImage, IMAGE } from "./image.ts";
 import { inside, outside, put, read, repositoryUser, wallFor } from "./support.ts";
@@ -185,4 +187,18 @@ test("naming a file in files.read shows it as it is, and naming its folder does 
   const copy = await inside(user, `cat ${path}`, { files: { read: ["~/.aws"] } });
   expect(copy).toStartWith("[default]\n");
   expect(copy).not.toContain(value);
+});
+
+test("a Seatbelt profile refuses a credential file, and excepts a harmless tracked dotenv file", () => {
+  const user = repositoryUser();
+  const harmless = user.write(".env.test", "PORT=3001\n");
+  outside(user, "git add .");
+  const [secret, plain] = [user.write(".npmrc", `_authToken=${canary()}\n`), user.write("web/.npmrc", REGISTRY)];
+  const files = { write: ["."], read: [], hide: [] };
+  const view = planView({ root: user.folder, files, concealed: [], stateFolder: user.vault, hostEnv: user.env });
+  const places = { runtime: "/t/run", secrets: "/t/secrets", home: "/t/home", temporary: "/t/tmp" };
+  const [, denied] = seatbeltProfile({ view, places, ports: [] }).split("(deny file-read-data file-write* file-link");
+  expect(denied).toContain(`(subpath "${secret}")`);
+  expect(denied).toContain(`(require-not (literal "${harmless}"))`);
+  expect(denied).not.toContain(plain);
 });

@@ -21,7 +21,8 @@ const INDICATOR = /(?:[|>][+\d-]{0,2}[ \t]*)?\r?\n/y;
 
 /** Each value is searched for assignments in turn, which a contrived file could make take minutes. */
 const MAX_EXAMINED_CHARACTERS = 4 * 1024 * 1024;
-const MAX_ASSIGNMENTS = 5000;
+/** Reading a value can cross the whole file. This allows 1,000 settings in 100 kB. */
+const MAX_ASSIGNMENTS_TIMES_LENGTH = 100_000_000;
 
 export interface Dialect {
   readonly suspicion: Suspicion;
@@ -33,7 +34,7 @@ export function settingSpans(text: string, dialect: Dialect): Span[] {
   const spans: Span[] = [];
   let [examined, taken] = [0, 0];
   const assignments = [...text.matchAll(ASSIGNMENT)];
-  if (assignments.length > MAX_ASSIGNMENTS) throw new Unclear();
+  if (assignments.length * text.length > MAX_ASSIGNMENTS_TIMES_LENGTH) throw new Unclear();
   for (const { 0: opening, 1: field = "", index } of assignments) {
     if (index < taken) continue;
     for (const span of valuesAt(text, index + opening.length, field, dialect)) {
@@ -112,9 +113,9 @@ function indentedBlock(text: string, at: number, from: number, field: string): S
 }
 
 export function netrcSpans(text: string): Span[] {
-  const passwords = /(?<=(?:^|[\s#])(?:password|passwd|account)\s+)(?:"((?:[^"\\]|\\.)*)"|(\S+))/g;
-  const spans = [...text.matchAll(passwords)].map(({ 1: quoted, 2: bare = "", index }) =>
-    quoted === undefined ? spanAt(index, "password", bare) : spanAt(index + 1, "password", quoted),
+  const passwords = /(?<![^\s#])(?:password|passwd|account)(?=\s+(?:"((?:[^"\\]|\\.)*)"|(\S+)))/dg;
+  const spans = [...text.matchAll(passwords)].map(({ 1: quoted, 2: bare = "", indices }) =>
+    spanAt((indices?.[1] ?? indices?.[2])?.[0] ?? 0, "password", quoted ?? bare),
   );
   return spans.filter(({ value }) => isReal(value));
 }

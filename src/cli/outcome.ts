@@ -15,7 +15,7 @@ export function reportGuestOutcome(out: Output, { status, redacted }: Outcome): 
   if (redacted.length === 0) return status;
   const [names, it] = [someNames(redacted), redacted.length === 1 ? "it" : "them"];
   out.tell(
-    `unseen: the command held the real ${names}, and could read ${it}; only what you see here is redacted`,
+    `unseen: the command held the real ${names}, and could read ${it}; only what you see here is redacted, and --no-redact turns that off`,
     "yellow",
   );
   return status;

@@ -66,7 +66,7 @@ function jsonMember({ key, value }: ExportEntry): Written {
 }
 
 function shellLine({ key, value }: ExportEntry): Written {
-  if (/[.-]/.test(key)) return { refused: "not a name that a shell accepts" };
+  if (/^\d|[.-]/.test(key)) return { refused: "not a name that a shell accepts" };
   if (SHELL_OWN_NAME.test(key)) return { refused: "a name that the shell keeps for itself" };
   if (value.includes(0)) return HOLDS_NUL;
   return Buffer.from(`export ${key}=${shellWord(value)}\n`, "latin1");

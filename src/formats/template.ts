@@ -1,6 +1,6 @@
 export type TemplateKind = "var" | "secret";
 
-const SLOT = /\{\{(var|secret):([A-Za-z_][\w.-]{0,254})\}\}/g;
+const SLOT = /\{\{(var|secret):(\w[\w.-]{0,254})\}\}/g;
 
 /**
  * Fills `{{var:KEY}}` and `{{secret:KEY}}` in one pass, so that what a value holds is never taken for a template.

@@ -3,10 +3,7 @@
 import { askGuestSocket } from "../broker/guest-client.ts";
 import type { GuestListing } from "../broker/guest-socket.ts";
 import { UnseenError } from "../errors.ts";
-import { childEnvironment } from "../runner/environment.ts";
-import type { Command } from "../runner/types.ts";
 import type { HostEnv } from "../vault/home.ts";
-import type { Address } from "../vault/listing.ts";
 
 export type GuestSecret = GuestListing["secrets"][number];
 
@@ -33,28 +30,4 @@ export async function listEnclosing({ socket }: Enclosing, environment?: string)
 /** The broker swaps the template wherever it swaps the placeholder. */
 export function placeholderFor({ key, placeholder }: GuestSecret): string {
   return placeholder ?? `{{secret:${key}}}`;
-}
-
-/**
- * What `unseen run` starts inside a sandbox, as it is called from a project's own scripts. The variables are there
- * already, so the command gets what the guest has, and no more.
- */
-export async function commandInside(
-  enclosing: Enclosing,
-  user: { env: HostEnv; cwd: string },
-  argv: readonly string[],
-  flags: Partial<Address>,
-): Promise<Command> {
-  const listing = await listEnclosing(enclosing, flags.environment);
-  for (const part of ["project", "folder"] as const) {
-    if (flags[part] === undefined || flags[part] === listing[part]) continue;
-    throw new UnseenError(
-      "ERR_DENIED",
-      `this sandbox has only the ${part} ${listing[part] || "/"}`,
-      `leave --${part} out`,
-    );
-  }
-  const env = childEnvironment(user.env, Object.keys(user.env), new Map());
-  // In a monorepo, env is a shim that takes up the variables of the package in this folder.
-  return { argv: user.env.UNSEEN_PACKAGE === undefined ? argv : ["env", "--", ...argv], env, cwd: user.cwd };
 }

@@ -17,7 +17,7 @@ import { type Delivery, givesRealValue } from "./plan.ts";
 
 const LOADED_BY_DEFAULT = [".env", ".env.local"];
 const MAX_PATH_BYTES = 1024;
-const ASSIGNED_NAME = /^(?:\xef\xbb\xbf)?[ \t]*(?:export[ \t]+)?([A-Za-z_][\w.-]*)[ \t]*[=:]/gm;
+const ASSIGNED_NAME = /^(?:\xef\xbb\xbf)?[ \t]*(?:export[ \t]+)?(\w[\w.-]*)[ \t]*[=:]/gm;
 
 /** The files that plain variables may name, from the folder of the package that each belongs to. */
 export async function filesPointedTo(

@@ -1,15 +1,19 @@
 import { chmodSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { UnseenError } from "../errors.ts";
 import { runAttached } from "../runner/attach.ts";
 import { listenUnix } from "../runner/descriptors.ts";
-import type { HostEnvironment } from "../runner/environment.ts";
+import { childEnvironment, type HostEnvironment } from "../runner/environment.ts";
 import { localStarter, replaceProcess } from "../runner/local.ts";
 import { memoryFolder } from "../runner/memory-folder.ts";
 import { isTerminal } from "../runner/terminal.ts";
 import type { Command } from "../runner/types.ts";
-import type { Session } from "../vault/session.ts";
+import { vaultExists, vaultHome } from "../vault/home.ts";
+import type { Address } from "../vault/listing.ts";
+import type { Session, Surroundings } from "../vault/session.ts";
 import { environmentMaker, furnish, plannedVariables, type Site } from "./deliver.ts";
+import { enclosingSandbox, listEnclosing } from "./enclosing.ts";
 import { hasPackages, openEnvironments } from "./environments.ts";
 import { PlannedAccess } from "./guest-access.ts";
 import { auditAndResolve, planLaunch } from "./prepare.ts";
@@ -58,6 +62,29 @@ export async function runCommand(
   if (!redacting && !site) replaceProcess(command);
   const redactor = redacting ? resolved.redactor : undefined;
   return await runAttached(localStarter, command, { redactor, redactTerminal: request.redact === true, walled: false });
+}
+
+/**
+ * Inside a sandbox, where a project's own scripts call `run`, this becomes the command. The variables are there
+ * already, so it gets what the guest has and no more. Anywhere else, it returns.
+ */
+export async function runIfInside(
+  { env, cwd }: Surroundings,
+  request: RunRequest,
+  flags: Partial<Address>,
+): Promise<void> {
+  const enclosing = enclosingSandbox(env);
+  if (!enclosing || vaultExists(vaultHome(env))) return;
+  if (request.secretEnv || request.secretFile || request.secretOnDemand || request.secretsEnvFile || request.sign) {
+    const hint = "the user can give that flag to unseen sandbox";
+    throw new UnseenError("ERR_DENIED", "inside a sandbox, run cannot grant a delivery", hint);
+  }
+  const listing = await listEnclosing(enclosing, flags.environment);
+  const other = (["project", "folder"] as const).find((part) => (flags[part] ?? listing[part]) !== listing[part]);
+  if (other) throw new UnseenError("ERR_DENIED", `this sandbox has only the ${other} ${listing[other] || "/"}`);
+  // In a monorepo, env is a shim that takes up the variables of the package in this folder.
+  const argv = env.UNSEEN_PACKAGE === undefined ? request.argv : ["env", "--", ...request.argv];
+  replaceProcess({ argv, env: childEnvironment(env, Object.keys(env), new Map()), cwd });
 }
 
 async function localSite(env: HostEnvironment, stack: AsyncDisposableStack): Promise<Site> {

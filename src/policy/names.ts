@@ -1,6 +1,7 @@
 import { UnseenError } from "../errors.ts";
 
-const KEY = /^[A-Za-z_][A-Za-z0-9_.-]{0,254}$/;
+/** A name starts with a digit only as 2FA_SECRET does, which no pasted value resembles. */
+const KEY = /^(?:[A-Za-z_]|(?=\d{1,3}[A-Z]{1,12}_[A-Z])\d)[A-Za-z0-9_.-]{0,254}$/;
 const LABEL = /^[\p{L}\p{N}_][\p{L}\p{M}\p{N}_.-]{0,63}$/u;
 
 export function isKeyName(text: string): boolean {

@@ -13,7 +13,7 @@ test("import says what it decided for each key, and shows no value", async () =>
   expect(stdout).toMatch(/PORT +plain/);
   expect(stdout).toMatch(/DB_PASSWORD +secret +server/);
   expect(stdout).toMatch(/VITE_MAPS_KEY +secret +client/);
-  expect(stdout).toMatch(/GITHUB_TOKEN +secret +server +api\.github\.com.*recognised as GitHub/);
+  expect(stdout).toMatch(/GITHUB_TOKEN +secret +server +placeholder for api\.github\.com.*recognised as GitHub/);
   for (const value of [password, token]) expect(stdout + stderr).not.toContain(value);
   expect((await user.json(["import", ".env"])).imported.map(({ outcome }) => outcome)).toEqual(
     Array(4).fill("unchanged"),

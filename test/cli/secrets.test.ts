@@ -36,8 +36,8 @@ test("get, list, history and status give facts while locked, and never a value",
   ]);
   expect((await user.ok(["list"], LOCKED)).stdout).toBe(
     [
-      "KEY   KIND    SCOPE   TYPE    TAGS           DESCRIPTION\n",
-      "KEY   secret  shared  string  billing, live  for refunds\n",
+      "KEY   KIND    SCOPE   TYPE    AN AGENT GETS  TAGS           DESCRIPTION\n",
+      "KEY   secret  shared  string  withheld       billing, live  for refunds\n",
       "PORT  plain   server  number\n",
     ].join(""),
   );

@@ -129,6 +129,11 @@ test.each(["DEBUG", "S3_BUCKET # from the shell", "export AUTH0_DOMAIN", "export
   },
 );
 
+test("a name may start with a digit as 2FA_SECRET does, and a pasted value may not", () => {
+  expect(values("2FA_SECRET=x\n")).toEqual({ "2FA_SECRET": "x" });
+  expect(refusal(() => importFile("A=1\n9f_Q2x=y\n"))).toContain("line 2");
+});
+
 test.each(["tr0ub4dor", "opensesame", "JBSWY3DPEHPK3PXP", "9F86D081", `${"AK"}IAQWERTYUIOPASDFGH`])(
   "a lone %s may be a pasted value, so it is neither dropped nor repeated",
   (word) => {

@@ -17,6 +17,7 @@ const parseBytes = (bytes) => parse(decodeManifest(bytes, "unseen.toml"));
 const FULL = `# allow = ["decoy"]
 project = "café"
 environment = 'qa'
+packages = ["./apps/api/"]
 require = ["A", "A"]
 
 [secrets]
@@ -48,6 +49,7 @@ environments = ["staging"]
 test("every key is read", () => {
   expect(parse(FULL)).toEqual({
     project: "café",
+    packages: ["apps/api"],
     environment: "qa",
     require: ["A"],
     secrets: new Map([

@@ -1,8 +1,4 @@
-import { UnseenError } from "../../errors.ts";
-import { commandInside, enclosingSandbox } from "../../launch/enclosing.ts";
-import { type RunRequest, runCommand } from "../../launch/run.ts";
-import { replaceProcess } from "../../runner/local.ts";
-import { vaultExists } from "../../vault/home.ts";
+import { type RunRequest, runCommand, runIfInside } from "../../launch/run.ts";
 import type { UnseenCommand } from "../command.ts";
 import { action, type Context } from "../context.ts";
 import { withDeliveryFlags } from "../launch-flags.ts";
@@ -29,17 +25,7 @@ export function register(program: UnseenCommand): void {
 }
 
 async function run(context: Context, argv: string[], flags: Omit<RunRequest, "argv">): Promise<number> {
-  const enclosing = enclosingSandbox(context.env);
-  if (enclosing && !vaultExists(context.home)) {
-    if (flags.secretEnv || flags.secretFile || flags.secretOnDemand || flags.secretsEnvFile || flags.sign) {
-      throw new UnseenError(
-        "ERR_DENIED",
-        "inside a sandbox, run cannot grant a delivery",
-        "the user can give that flag to unseen sandbox",
-      );
-    }
-    replaceProcess(await commandInside(enclosing, context, argv, context.flags));
-  }
+  await runIfInside(context, { ...flags, argv }, context.flags);
   const session = await openSession(context);
   return reportOutcome(context.out, await runCommand(session, { ...flags, argv }, () => context.stack.disposeAsync()));
 }

@@ -108,7 +108,7 @@ async function runImport(context: Context, file: string, { remove, review, ...op
   if (result.onDisk && !wanted && !offered)
     out.note(`${file} still holds the values in the clear; import it with --remove to delete it.`);
   for (const { advice } of asks ? [] : items) if (advice) out.note(`${advice.text}: ${advice.command}`);
-  if (!asks && keys.some((each) => agentGets(each).text === "stand-in")) {
+  if (!asks && keys.some((each) => each.outcome === "created" && agentGets(each).text === "stand-in")) {
     out.note(
       "A stand-in is a made-up value of the same form. To bind one to its service, or to choose otherwise: unseen review",
     );

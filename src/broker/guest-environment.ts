@@ -38,6 +38,8 @@ export async function guestEnvironment(endpoint: Endpoint, writeFile: FileWriter
   if (!remote) {
     const preload = await writeFile("node-proxy.cjs", Buffer.from(nodePreload(brokeredLoopback(endpoint.lists))));
     variables.set("NODE_OPTIONS", `--require ${JSON.stringify(preload)}`);
+    // In a new HOME, every `npm test` would ask for npm's latest version, and the run would end by naming a refusal.
+    variables.set("NPM_CONFIG_UPDATE_NOTIFIER", "false");
   }
   // wget built with GnuTLS reads no CA variable.
   variables.set("WGETRC", await writeFile("wgetrc", Buffer.from(`ca_certificate = ${bundle}\n`)));

@@ -177,6 +177,7 @@ case \${UNSEEN_SHIM_TRAIL-} in "$$:"*) ;; *) UNSEEN_SHIM_TRAIL=$$: ;; esac
 while [ -n "$unseen_rest" ]; do
   unseen_found=\${unseen_rest%%:*}/$unseen_program unseen_rest=\${unseen_rest#*:}
   [ -f "$unseen_found" ] && [ -x "$unseen_found" ] && ! [ "$unseen_found" -ef "$0" ] || continue
+  case $unseen_program in ${SHELLS.join(" | ")} | env) exec "$unseen_found" "$@" ;; esac
   case $UNSEEN_SHIM_TRAIL in *":$unseen_found:$unseen_found:") continue ;; esac
   export UNSEEN_SHIM_TRAIL="$UNSEEN_SHIM_TRAIL$unseen_found:"
   exec "$unseen_found" "$@"

@@ -72,7 +72,7 @@ test("a program gets the package of its folder or of its arguments, and keeps wh
 });
 
 test("a version manager's shim that hands the call back does not loop", async () => {
-  chmodSync(user.write("shims/node", '#!/bin/sh\nexec "$(PATH=${PATH%%:*} command -v node)" "$@"\n'), 0o755);
+  chmodSync(user.write("shims/node", '#!/usr/bin/env bash\nexec "$(PATH=${PATH%%:*} command -v node)" "$@"\n'), 0o755);
   const env = { PATH: `${user.folder}/shims:${user.env.PATH}` };
   expect(await lines(["run", "--", "node", "apps/api/show.js"], { env })).toEqual([API]);
 });

@@ -47,6 +47,28 @@ describe.each([
     expect(await run(guest, api.url, script)).toEqual({ status: 0, stdout: "true\n", stderr: "" });
   });
 
+  test("uses idle connections again, and outlives requests that are aborted or cut", async () => {
+    using api = await startUpstream(({ url, socket }, response) => {
+      if (url === "/cut") socket.destroy();
+      else if (url !== "/never") response.end("ok");
+    });
+    await using guest = await guestOf(api, secret("API_KEY", [httpBinding(API_HOST)]));
+    const script = `const agent = new web.Agent({ keepAlive: true });
+      const get = (path, options) => new Promise((resolve) => {
+        const request = web.get(url + path, { agent, ...options }, (reply) => reply.resume().on("end", () => {
+          setTimeout(resolve, 10, reply.statusCode + (request.reusedSocket ? " again" : ""));
+        }));
+        request.on("error", ({ code }) => resolve(code)).on("timeout", () => request.destroy());
+      });
+      (async () => console.log([
+        await get("/", { signal: AbortSignal.abort() }), await get("/never", { timeout: 200 }),
+        await get("/cut"), await get("/"), await get("/"),
+      ].join()))()`;
+    const { status, stdout, stderr } = await run(guest, api.url, script);
+    expect({ status, stderr }).toEqual({ status: 0, stderr: "" });
+    expect(stdout).toMatch(/^ABORT_ERR,ECONNRESET,502( again)?,200( again)?,200 again\n$/);
+  });
+
   test("still checks the certificate", async () => {
     using api = await startUpstream();
     await using guest = await guestOf(api, secret("API_KEY", [httpBinding(API_HOST)]));

@@ -163,8 +163,10 @@ function guestEnvironment({ places, view, ownPath }: Enclosure, searchPath: stri
 
 /** A back end without mounts can refuse a file, but cannot show a copy in its place. */
 function credentialFiles({ view, covers }: Enclosure): CredentialFile[] {
-  return (view?.hidden ?? []).flatMap(({ path, credential, content }): CredentialFile[] =>
-    credential ? [{ path, kind: credential, shown: covers && content ? "copy" : "blank" }] : [],
+  return (view?.hidden ?? []).flatMap(({ path, credential, content, isPublic }): CredentialFile[] =>
+    credential && (covers || !isPublic)
+      ? [{ path, kind: credential, shown: covers && content ? "copy" : "blank" }]
+      : [],
   );
 }
 

@@ -75,6 +75,69 @@ test("a key's stand-in signs, and is the same at the next start but not in anoth
   expect(outside(user, "openssl dgst -hex -sign tls.key app.txt")).not.toBe(first);
 });
 
+const VERIFY = (key, half) =>
+  `openssl dgst -sign ${key} app.txt | openssl dgst -verify ${half} -signature /dev/stdin app.txt || true`;
+const certify = (key, subject) => `openssl req -x509 -key ${key} -subj /CN=${subject}`;
+const SERVE = `const read = (name) => require("fs").readFileSync(name), cert = read("keys/tls.crt");
+  const server = require("https").createServer({ key: read("keys/private.pem"), cert }, (_, reply) => reply.end("served"));
+  server.listen(0, "127.0.0.1", () => require("https").get({ host: "127.0.0.1", port: server.address().port, ca: cert },
+    (reply) => reply.on("data", (text) => { console.log(String(text)); process.exit(); })));`;
+
+test.each(["untracked", "tracked"])("%s public halves match the stand-in, and git sees no change", async (state) => {
+  const user = repositoryUser();
+  user.write("keys/private.pem", KEY);
+  user.write("serve.cjs", SERVE);
+  outside(
+    user,
+    `openssl pkey -in keys/private.pem -pubout | tee keys/public.pem named.txt > keys/real.pem
+    ${certify("keys/private.pem", "localhost")} | tee keys/tls.crt | cat keys/private.pem - > both.pem
+    openssl genpkey -algorithm ed25519 | openssl pkey -pubout > keys/other.pem`,
+  );
+  if (state === "tracked") outside(user, "git add keys/public.pem keys/tls.crt named.txt; git commit -qm public");
+  const status = outside(user, "git status --porcelain");
+  const files = { read: ["keys/real.pem"] };
+  await using wall = await wallFor(user, { files, pointedTo: [join(user.folder, "named.txt")] });
+  for (const half of ["keys/public.pem", "named.txt"])
+    expect(await wall.ok(VERIFY("keys/private.pem", half))).toBe("Verified OK\n");
+  expect(await wall.ok(VERIFY("keys/private.pem", "keys/real.pem"))).not.toContain("OK");
+  expect(await wall.ok("node serve.cjs")).toBe("served\n");
+  expect(await wall.ok("openssl x509 -in both.pem -pubkey -noout")).toBe(
+    await wall.ok("openssl pkey -in both.pem -pubout"),
+  );
+  expect(await wall.ok("cat keys/other.pem")).toBe(read(user.folder, "keys/other.pem"));
+  expect(await wall.ok(`${searchFor(KEY_LINE)}; git diff; git status --porcelain -uno`)).toBe("");
+  expect(wall.warnings.join()).not.toMatch(/git tracks|does not match/);
+  expect(outside(user, "git status --porcelain")).toBe(status);
+});
+
+test("a tracked certificate that is shorter than its stand-in stays, and the user is told the way out", async () => {
+  const user = repositoryUser();
+  user.write("tls.key", KEY);
+  outside(user, `${certify("tls.key", "a")} -config /dev/null > tls.crt; git add tls.crt; git commit -qm certificate`);
+  await using wall = await wallFor(user);
+  expect(await wall.ok("cat tls.crt; git diff")).toBe(read(user.folder, "tls.crt"));
+  expect(wall.warnings).toContainEqual(expect.stringMatching(/^tls\.crt does not match .* git rm --cached/));
+});
+
+test.each([
+  ["an untracked", "export API_KEY=§\n", ""],
+  ["a quoted", "export PORT=1 API_KEY='§' # note\n", ""],
+  ["a URL's", 'API_KEY="postgres://app:§@db/shop"; export API_KEY\n', ""],
+  ["a tracked", 'export API_KEY="§"\n', "git add .; git commit -qm direnv"],
+])("sourcing %s credential in .envrc keeps the variable's value, if it has one", async (_, line, after) => {
+  const user = repositoryUser();
+  const value = canary();
+  user.write(".envrc", line.replace("§", value));
+  outside(user, after);
+  const source = (start) => `API_KEY=${start}; . ./.envrc; echo "$API_KEY"; git diff`;
+  expect(outside(user, source("placeholder"))).toContain(value);
+  await using wall = await wallFor(user);
+  expect(await wall.ok(source("placeholder"))).toBe("placeholder\n");
+  const standIn = await wall.ok(source(""));
+  expect(standIn).toMatch(/^[^'"{}\s]{8,}\n$/);
+  expect(standIn).not.toContain(value);
+});
+
 const ROUND = `git status --porcelain; git diff; echo more >> app.txt; git add -A .; git stash -qu; git stash pop -q
   git commit -qam work; git reset -q --hard; git status --porcelain; cat web/.npmrc`;
 
@@ -194,6 +257,8 @@ test("a Seatbelt profile refuses a credential file, and excepts a harmless track
   const harmless = user.write(".env.test", "PORT=3001\n");
   outside(user, "git add .");
   const [secret, plain] = [user.write(".npmrc", `_authToken=${canary()}\n`), user.write("web/.npmrc", REGISTRY)];
+  user.write("tls.key", KEY);
+  outside(user, "openssl pkey -in tls.key -pubout > tls.pub");
   const files = { write: ["."], read: [], hide: [] };
   const view = planView({ root: user.folder, files, concealed: [], stateFolder: user.vault, hostEnv: user.env });
   const places = { runtime: "/t/run", secrets: "/t/secrets", home: "/t/home", temporary: "/t/tmp" };
@@ -201,4 +266,5 @@ test("a Seatbelt profile refuses a credential file, and excepts a harmless track
   expect(denied).toContain(`(subpath "${secret}")`);
   expect(denied).toContain(`(require-not (literal "${harmless}"))`);
   expect(denied).not.toContain(plain);
+  expect(denied).not.toContain("tls.pub");
 });

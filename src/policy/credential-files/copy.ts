@@ -1,6 +1,7 @@
 /** The text that a guest reads in place of a credential file. */
-import { makeStandIn, type StandInCache } from "../stand-in/stand-in.ts";
+import { makeStandIn, makeStandIns, type StandInCache } from "../stand-in/stand-in.ts";
 import type { Marked } from "./examine.ts";
+import { asDefaults, defaultLength } from "./shell.ts";
 import type { Span } from "./values.ts";
 
 export interface CopyRequest extends Marked {
@@ -9,21 +10,30 @@ export interface CopyRequest extends Marked {
   readonly cache?: StandInCache;
   /** For a tracked file: the size that git has recorded, since it takes a longer file for a change. */
   readonly maxBytes?: number;
+  /** Whether a shell sources the file. */
+  readonly isShell?: boolean;
+}
+
+export interface Seeded extends Span {
+  readonly seed: string;
 }
 
 interface Replacement extends Span {
   readonly standIn: string;
 }
 
+/** A stand-in is not cut below this to make room for a default's syntax. */
+const MIN_DEFAULT_LENGTH = 8;
+
 /** Nothing if no copy fits `maxBytes`. */
-export function makeCopy({ text, spans, seed, cache, maxBytes = Infinity }: CopyRequest): Buffer | undefined {
-  const counts = new Map<string, number>();
-  const replacements = spans.map((span): Replacement => {
-    const count = counts.get(span.field) ?? 0;
-    counts.set(span.field, count + 1);
-    return { ...span, standIn: standInFor(span.value, `${seed}\0${span.field}\0${count}`, cache) };
-  });
+export function makeCopy({ text, spans, seed, cache, isShell, maxBytes = Infinity }: CopyRequest): Buffer | undefined {
+  const replacements = seeded(spans, seed).map((span): Replacement => ({ ...span, standIn: standInFor(span, cache) }));
+  const forShell = [
+    () => asDefaults(splice(text, replacements), text),
+    () => asDefaults(splice(text, replacements.map(shortened).map(withRoomForDefault)), text),
+  ];
   const attempts = [
+    ...(isShell ? forShell : []),
     () => splice(text, replacements),
     () => splice(text, replacements.map(shortened)),
     // The usual local change to a tracked file is a line with a token.
@@ -36,8 +46,25 @@ export function makeCopy({ text, spans, seed, cache, maxBytes = Infinity }: Copy
   return undefined;
 }
 
+/** Gives each span the seed of its stand-in, unless it has one. */
+export function seeded(spans: readonly Span[], fileSeed: string): Seeded[] {
+  const counts = new Map<string, number>();
+  return spans.map((span) => {
+    const count = counts.get(span.field) ?? 0;
+    counts.set(span.field, count + 1);
+    return { seed: `${fileSeed}\0${span.field}\0${count}`, ...span };
+  });
+}
+
 /** Docker and npm keep `user:password` in base64, and a kubeconfig a PEM key. Each is decoded before it is used. */
-function standInFor(value: string, seed: string, cache?: StandInCache): string {
+function standInFor({ value, seed, halfOf }: Seeded, cache?: StandInCache): string {
+  if (halfOf) {
+    const pair = new Map([
+      ["private", { value: Buffer.from(halfOf.value), seed: halfOf.seed }],
+      ["public", { value: Buffer.from(value), seed }],
+    ]);
+    return Buffer.from(makeStandIns(pair, cache).get("public") as Uint8Array).toString();
+  }
   const make = (text: string) => Buffer.from(makeStandIn({ value: Buffer.from(text), seed }, cache)).toString();
   const decoded = /^[A-Za-z\d+/]{8,}={0,2}$/.test(value) ? Buffer.from(value, "base64").toString("latin1") : "";
   if (/^-----BEGIN [A-Z ]*PRIVATE KEY-----[\s -~]+$/.test(decoded)) return btoa(make(decoded));
@@ -54,6 +81,12 @@ function shortened(replacement: Replacement): Replacement {
   let excess = standIn.length - value.length;
   const joined = standIn.replace(/(?<=[\w+/])\n(?=[\w+/=])/g, (lineBreak) => (excess-- > 0 ? "" : lineBreak));
   return { ...replacement, standIn: joined };
+}
+
+function withRoomForDefault(replacement: Replacement): Replacement {
+  const { field, value, standIn, encode } = replacement;
+  const length = Math.max(value.length - defaultLength(field), MIN_DEFAULT_LENGTH);
+  return encode ? replacement : { ...replacement, standIn: standIn.slice(0, length) };
 }
 
 function splice(text: string, replacements: readonly Replacement[]): string {

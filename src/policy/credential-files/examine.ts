@@ -5,11 +5,10 @@
 import { isUtf8 } from "node:buffer";
 import { basename } from "node:path";
 import { jsonSpans } from "./json.ts";
-import type { FileType, Format } from "./names.ts";
+import { type FileType, type Format, isShellFile } from "./names.ts";
 import { netrcSpans, pgpassSpans, settingSpans } from "./settings.ts";
 import { isCredential, isReal, isTestDummy, privateKeys, type Span, spanAt, spansAnywhere, Unclear } from "./values.ts";
 
-export const MAX_FILE_BYTES = 1024 * 1024;
 const MAX_CREDENTIALS = 1000;
 
 /** The spans are in order, and none overlaps another. */
@@ -51,7 +50,7 @@ function spansOf(path: string, text: string, format: Format): Span[] {
     case "settings":
       return isJson(text) ? and(jsonSpans(text)) : and(settingSpans(text, { suspicion: "named" }));
     case "variables":
-      return and(settingSpans(text, { suspicion: "any", isShell: basename(path).startsWith(".envrc") }));
+      return and(settingSpans(text, { suspicion: "any", isShell: isShellFile(path) }));
     case "dotenv":
       return and(settingSpans(text, { suspicion: "any" })).filter(({ value }) => !isTestDummy(value));
     case "json":

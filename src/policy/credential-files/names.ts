@@ -111,6 +111,15 @@ export function fileType(path: string): FileType | undefined {
   return RULES.find((each) => each.name.test(name) && (each.folder?.test(folder) ?? true));
 }
 
+export function isShellFile(path: string): boolean {
+  return basename(path).startsWith(".envrc");
+}
+
+/** Whether a file beside a private key is opened to look for its public half. */
+export function isPublicHalfName(name: string): boolean {
+  return /\.(?:pem|crt|cer|cert|pub|key)$|^[^.]*pub[^.]*$/i.test(name);
+}
+
 export const DOTENV: FileType = { kind: "tracked dotenv file", format: "dotenv" };
 export const POINTED_TO: FileType = { kind: "named by a variable", format: "sniff" };
 /** A downloaded service account may be given any name. */

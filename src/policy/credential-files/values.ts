@@ -14,6 +14,8 @@ export interface Span {
   readonly value: string;
   /** Puts the escapes on a stand-in. */
   readonly encode?: (standIn: string) => string;
+  /** For a public key or a certificate: its private key, and the seed of that key's stand-in. */
+  readonly halfOf?: { readonly value: string; readonly seed: string };
 }
 
 /** A file that may hold a credential, and that cannot be taken apart with confidence. */

@@ -90,7 +90,7 @@ function fileRules({ view, places }: ProfileInput): string[] {
   const delivered = [places.runtime, places.secrets];
   const links = view.links.map(({ path }) => path);
   const visible = [...view.programs, ...granted, ...own, ...delivered, ...links];
-  const hidden = view.hidden.map(({ path }) => path);
+  const hidden = view.hidden.filter(({ isPublic }) => !isPublic).map(({ path }) => path);
   const fixed = [
     ...view.guards.map(({ path }) => path),
     ...view.readable.filter((path) => isWithinAny(path, view.writable)),

@@ -5,7 +5,7 @@
  * the index counts only where it holds the hash of a file's present bytes: who can write that knows the bytes already.
  */
 import { relative } from "node:path";
-import { examine, MAX_FILE_BYTES, type Marked } from "../../policy/credential-files/examine.ts";
+import type { Marked } from "../../policy/credential-files/examine.ts";
 import * as names from "../../policy/credential-files/names.ts";
 import { isWithin } from "../../policy/file-rules.ts";
 import { isBlobOf } from "../../policy/git-index.ts";
@@ -13,6 +13,7 @@ import { trackedFiles } from "./hidden.ts";
 import { inspect, readRegular, trace } from "./host-files.ts";
 import type { Repository } from "./repositories.ts";
 
+const MAX_FILE_BYTES = 1024 * 1024;
 /** A service account is about 2.4 kB. */
 const MAX_OTHER_JSON_BYTES = 16 * 1024;
 
@@ -96,6 +97,8 @@ function judge(path: string, reasons: readonly Candidate[], known?: Buffer): Fou
   const stats = inspect(path);
   if (!stats?.isFile() && !stats?.isFIFO()) return [];
   const types = reasons.map(({ type }) => type);
+  const { examine } =
+    require("../../policy/credential-files/examine.ts") as typeof import("../../policy/credential-files/examine.ts");
   // Opening a pipe would wake the program that feeds it.
   const verdict = examine(path, known ?? (stats.isFile() ? readRegular(path, MAX_FILE_BYTES) : undefined), types);
   if (verdict === "clean") return [];

@@ -6,7 +6,7 @@ import { isWithin, isWithinAny } from "../../policy/file-rules.ts";
 import { carriedSettings } from "../../policy/git-config.ts";
 import type { WallSpec } from "../types.ts";
 import { privateAgentFolder } from "./agent-folder.ts";
-import { surveyCredentials, withCopies } from "./credential-masks.ts";
+import { surveyCredentials } from "./credential-masks.ts";
 import { configuredGuards, globalIgnores, readGitSettings } from "./git-settings.ts";
 import { type Grants, resolveGrants } from "./grants.ts";
 import { projectGuards, settleGuards } from "./guards.ts";
@@ -31,15 +31,17 @@ export function planView(spec: WallSpec): View {
   const gitGuards = [...repositoryGuards(repositories), ...configuredGuards(settings, gitContext)];
   const wanted = [...seen.found.runsLater.map((path) => ({ path })), ...projectGuards(grants), ...gitGuards];
   const settled = settleGuards(wanted, grants);
-  const { found, harmless } = surveyCredentials(spec, grants, seen, repositories);
-  const hidden = [...new Set([...seen.hidden, ...found.map(({ path }) => path)])].filter(
-    (path) => !harmless.includes(path),
-  );
+  const { copies, unmatched, harmless } = surveyCredentials(spec, grants, seen, repositories);
+  const hidden = [...new Set([...seen.hidden, ...copies.keys()])].filter((path) => !harmless.includes(path));
   const guards = settled.guards.filter(({ path }) => !isWithinAny(path, hidden));
   checkCount(guards.length + hidden.length);
 
   const masks = planMasks(hidden, guards, repositories);
-  const covered = markFillable(withCopies(masks.hidden, found, spec, root), spec);
+  const copied = masks.hidden.map((mask) => ({ ...mask, ...copies.get(mask.path) }));
+  const covered = markFillable(
+    copied.map((mask) => (mask.isPublic ? { ...mask, watched: false } : mask)),
+    spec,
+  );
   const gitConfigs = [...gitGuards.flatMap(({ path, content }) => (content === "" ? [path] : [])), "/etc/gitconfig"];
   const cleaned = [...new Set(gitConfigs)]
     .filter((path) => isWithinAny(path, seen.visible) && !isWithinAny(path, hidden))
@@ -60,7 +62,7 @@ export function planView(spec: WallSpec): View {
     agent: agentFolder(spec, home, seen.visible),
     git: { settings: carriedSettings(settings), ignored, repositories: masks.repositories },
     environment: seen.environment,
-    warnings: [...grants.warnings, ...settled.warnings, ...caveats(seen, covered, grants)],
+    warnings: [...grants.warnings, ...settled.warnings, ...caveats(seen, covered, unmatched, grants)],
   };
 }
 
@@ -81,17 +83,26 @@ function checkCount(count: number): void {
   throw new UnseenError("ERR_WALL_LIMIT", message, "name whole folders in files.hide, or start in a smaller folder");
 }
 
-function caveats({ found, own, dotenv }: Survey, hidden: readonly Hidden[], { root, writable }: Grants): string[] {
+function caveats(
+  { found, own, dotenv }: Survey,
+  hidden: readonly Hidden[],
+  unmatched: readonly string[],
+  { root, writable }: Grants,
+): string[] {
   const warnings: string[] = [];
-  const warnOf = ([first, ...more]: readonly Hidden[], text: string) => {
+  const warnOf = ([first, ...more]: readonly { path: string }[], text: string) => {
     if (first)
       warnings.push(`${relative(root, first.path)}${more.length > 0 ? ` (and ${more.length} more)` : ""} ${text}`);
   };
-  const inGit = hidden.filter(({ tracked }) => tracked.length > 0);
+  const inGit = hidden.filter(({ tracked, isPublic }) => tracked.length > 0 && !isPublic);
   warnOf(inGit, "is hidden, but git tracks it, so the command can read what was committed or staged");
   warnOf(
     inGit.filter(({ path, credential, fillable }) => dotenv.includes(path) && !credential && !fillable),
     "is blank, since it differs from what git holds; if it has no credential, stage it and start again",
+  );
+  warnOf(
+    unmatched.map((path) => ({ path })),
+    "does not match the stand-in for its private key, since git would see the change; untrack it with git rm --cached, or name a development key in files.read",
   );
   if (found.stoppedAt) {
     const limit = `the search for files to hide stopped after ${MAX_SEARCHED_FOLDERS} folders, at ${found.stoppedAt}`;

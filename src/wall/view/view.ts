@@ -26,6 +26,8 @@ export interface Hidden {
   readonly content?: Buffer;
   /** For a credential file: what kind it is. */
   readonly credential?: string;
+  /** Whether the real file is no secret, and is covered only to match a key's stand-in. */
+  readonly isPublic?: boolean;
   /** Whether it is a dotenv file that is given its text once the wall stands. */
   readonly fillable?: boolean;
   /** Whether a file that takes this one's place would be a secret too. */

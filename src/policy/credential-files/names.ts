@@ -22,14 +22,15 @@ export interface FileType {
   readonly format: Format;
 }
 
+/** Its patterns are kept as text, since compiling each would slow every start. */
 interface Rule extends FileType {
-  readonly name: RegExp;
+  readonly name: string;
   /** What the path of the file's folder must end in. */
-  readonly folder?: RegExp;
+  readonly folder?: string;
 }
 
 function rule(kind: string, format: Format, name: string, folder?: string): Rule {
-  return { kind, format, name: new RegExp(`^(?:${name})$`, "is"), folder: folder ? new RegExp(folder) : undefined };
+  return { kind, format, name, folder };
 }
 
 const ANY = ".*";
@@ -74,13 +75,9 @@ const RULES: readonly Rule[] = [
   rule("a secret", "sniff", "[^.]+(?:\\.(?:txt|json))?", "/\\.?secrets$"),
 ];
 
-const union = (patterns: readonly RegExp[], flags = "") =>
-  new RegExp(patterns.map(({ source }) => source).join("|"), flags);
-const BY_NAME = union(
-  RULES.flatMap(({ name, folder }) => (folder ? [] : [name])),
-  "is",
-);
-const BY_FOLDER = union(RULES.flatMap(({ folder }) => folder ?? []));
+const wholeName = (pattern: string) => new RegExp(`^(?:${pattern})$`, "is");
+const BY_NAME = wholeName(RULES.flatMap(({ name, folder }) => (folder ? [] : name)).join("|"));
+const BY_FOLDER = new RegExp(RULES.flatMap(({ folder }) => folder ?? []).join("|"));
 
 /** Most of a project, and quicker to rule out than to match against every rule. */
 const SOURCE_ENDINGS = new Set(
@@ -108,7 +105,9 @@ export function fileType(path: string): FileType | undefined {
   const [folder, name] = [dirname(path), basename(path)];
   if (!isCandidateName(name) && !isCandidateFolder(folder)) return undefined;
   if (TRANSLATIONS.test(path) || TEMPLATE.test(name)) return undefined;
-  return RULES.find((each) => each.name.test(name) && (each.folder?.test(folder) ?? true));
+  return RULES.find(
+    (each) => wholeName(each.name).test(name) && (!each.folder || new RegExp(each.folder).test(folder)),
+  );
 }
 
 export function isShellFile(path: string): boolean {

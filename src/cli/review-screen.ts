@@ -18,6 +18,7 @@ const LEGEND = [
   "p plain  s stand-in  b bind  r real  f real, as a file  w withhold  a automatic",
   "↑ ↓ move  Enter save  q leave as it is",
 ];
+const REALLY_LEAVE = "Press q again to drop your changes, or Enter to save them.";
 const MOVES: Readonly<Record<string, number>> = {
   ...{ j: 1, "\x1b[B": 1, "\x1bOB": 1, k: -1, "\x1b[A": -1, "\x1bOA": -1 },
   ...{ "\x1b[6~": 10, "\x1b[5~": -10, G: Number.POSITIVE_INFINITY, g: Number.NEGATIVE_INFINITY },
@@ -34,15 +35,15 @@ export async function chooseOnScreen(
   const choices = new Map(items.map((item) => [item, item.suggestion]));
   using screen = openScreen();
   let [at, message] = [0, ""];
-  const draw = (status: string): void =>
-    screen.draw(frame(out, { title, choices, at, status, rows: screen.size().rows }));
+  const draw = (status: string): void => screen.draw(frame(out, { title, choices, at, status, ...screen.size() }));
   for (;;) {
     const item = items[at] as ReviewItem;
     draw(message || remark(item, choices.get(item) ?? {}));
     const key = await screen.key();
-    message = "";
+    const edited = [...choices].some(([each, choice]) => choice !== each.suggestion);
     if (ENTER.includes(key)) return choices;
-    if (key === "q" || key === ESCAPE) return undefined;
+    if (key === "q" && (!edited || message === REALLY_LEAVE)) return undefined;
+    message = key === "q" ? REALLY_LEAVE : "";
     at = Math.max(0, Math.min(items.length - 1, at + (MOVES[key] ?? 0)));
     try {
       const bindings = key === "b" ? await askForBindings(screen, item, draw) : undefined;
@@ -103,6 +104,8 @@ function remark(item: ReviewItem, choice: ReviewChoice): string {
   const after = afterChoice(item.secret, choice);
   if (isReal(after.agent) && after.kind === "secret")
     return "An agent can read the real value, and send it to any host that it may reach.";
+  if (choice.plain && item.shaped)
+    return "This has the form of a credential. As a plain variable, an agent reads it as it is.";
   if (choice.plain) return "A plain value is shown, handed to every command and never redacted.";
   if (storedDataWarnings([after]).length > 0)
     return "Data encrypted or hashed under the stand-in will not open under the real value.";
@@ -118,17 +121,24 @@ interface View {
   readonly at: number;
   readonly status: string;
   readonly rows: number;
+  readonly columns: number;
 }
 
-function frame(out: Output, { title, choices, at, status, rows }: View): string[] {
+function frame(out: Output, { title, choices, at, status, rows, columns }: View): string[] {
+  const third = Math.floor((columns - 6) / 3);
+  const fit = (text: string, width: number): string => (text.length > width ? `${text.slice(0, width - 1)}…` : text);
   const cells = [...choices].map(([item, choice]) => {
     const [before, after] = [agentGets(item.secret), agentGets(afterChoice(item.secret, choice))];
     const gets =
       after.text === before.text ? after : { text: `${after.text} (was ${before.text})`, style: "yellow" as const };
-    return [item.key, gets, { text: item.what, style: "dim" as const }];
+    return [
+      fit(item.key, third + 4),
+      { ...gets, text: fit(gets.text, third + 4) },
+      { text: item.what, style: "dim" as const },
+    ];
   });
   const [head = "", ...body] = out.table(["KEY", "AN AGENT GETS", "WHAT IT IS"], cells);
-  const room = Math.max(1, rows - LEGEND.length - 5);
+  const room = Math.max(1, rows - LEGEND.length - 6);
   const top = Math.max(0, Math.min(body.length - room, at - Math.floor(room / 2)));
   const shown = body
     .slice(top, top + room)
@@ -139,7 +149,7 @@ function frame(out: Output, { title, choices, at, status, rows }: View): string[
     `  ${head}`,
     ...shown,
     "",
-    inert(status),
+    ...[...Bun.wrapAnsi(inert(status), columns).split("\n"), ""].slice(0, 2),
     ...LEGEND.map((line) => out.paint("dim", line)),
   ];
 }

@@ -1,8 +1,8 @@
-import { someNames } from "../formats/cut.ts";
 import { guestDelivery } from "../policy/guest-delivery.ts";
 import type { VersionInfo } from "../vault/secret-info.ts";
 import { deliveryFacts, type SecretInfo } from "../vault/secret-info.ts";
-import type { Style } from "./output.ts";
+import type { Workspace } from "../vault/workspace.ts";
+import type { Output, Style } from "./output.ts";
 import { count } from "./output.ts";
 
 export function kindOf({ kind, sign_only }: VersionInfo): string {
@@ -16,8 +16,18 @@ export function sizeOf({ reference, length }: VersionInfo): string {
 /** What a sandbox gets with no flag. */
 export function agentGets(secret: SecretInfo): { text: string; style?: Style } {
   const { kind } = guestDelivery(deliveryFacts(secret));
-  if (kind === "placeholder") return { text: `placeholder for ${someNames(secret.hosts, 2)}`, style: "green" };
+  if (kind === "placeholder")
+    return {
+      text: `placeholder for ${secret.hosts[0]}${secret.hosts.length > 1 ? ` +${secret.hosts.length - 1}` : ""}`,
+      style: "green",
+    };
   if (kind === "environment" || kind === "file")
     return { text: kind === "file" ? "real, as a file" : "real", style: "red" };
   return { text: kind, style: kind === "stand-in" ? "green" : undefined };
+}
+
+/** For a command that works on one folder, at the root of a monorepo. */
+export function notePackages(out: Output, { address, manifest }: Workspace): void {
+  if (address.folder !== "" || manifest.packages.length === 0) return;
+  out.note(`This leaves out the packages' own variables; run it in their folders: ${manifest.packages.join(", ")}`);
 }

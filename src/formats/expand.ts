@@ -22,11 +22,18 @@ export function holdsReference({ template = "" }: Assignment, isKnown: (key: str
 }
 
 /**
- * Fills references from the file's own names, never from the environment. A name means its nearest assignment
+ * Fills references from the file's own names and then from `known`, never from the environment. A name means its nearest assignment
  * above, as in a shell, and failing that its last one below.
  */
-export function expandAll(assignments: readonly Assignment[]): Assignment[] {
-  const expander = new Expander(assignments);
+export function expandAll(
+  assignments: readonly Assignment[],
+  known: ReadonlyMap<string, string> = new Map(),
+): Assignment[] {
+  const own = new Set(assignments.map(({ key }) => key));
+  const others = [...known]
+    .filter(([key]) => !own.has(key))
+    .map(([key, value]) => ({ key, value, line: 0, doubts: [] }));
+  const expander = new Expander([...others, ...assignments]);
   return assignments.map((assignment) => expander.expand(assignment));
 }
 

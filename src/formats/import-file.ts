@@ -16,6 +16,8 @@ export interface ImportOptions {
   readonly name: string;
   readonly encoding?: string;
   readonly expand?: boolean;
+  /** For `expand`: the values of names that the file may use without setting them. */
+  readonly known?: ReadonlyMap<string, string>;
 }
 
 export interface ImportedFile {
@@ -35,7 +37,7 @@ export function parseImportFile(bytes: Uint8Array, options: ImportOptions): Impo
   const { text, guessed } = decodeText(bytes, { ...options, hint: ENCODING_HINT });
   try {
     const { assignments, mentions } = readAssignments(tidy(text));
-    const file = settle(options.expand ? expandAll(assignments) : assignments, { ...options, guessed });
+    const file = settle(options.expand ? expandAll(assignments, options.known) : assignments, { ...options, guessed });
     return { ...file, warnings: [...file.warnings, ...mentionWarnings(mentions, file, options)] };
   } catch (error) {
     if (!(error instanceof LineError)) throw error;

@@ -1,14 +1,20 @@
 /** Tries each thing that a start depends on, and goes on past a failure. */
 
-import { readdirSync, statSync } from "node:fs";
+import { existsSync, readdirSync, statSync } from "node:fs";
+import { join, relative } from "node:path";
 import { UnseenError } from "../errors.ts";
 import { someNames } from "../formats/cut.ts";
+import { parseImportFile } from "../formats/import-file.ts";
+import { MAX_FILE_BYTES } from "../limits.ts";
+import { classify, credentialShape } from "../policy/classify.ts";
 import { isEnvFile } from "../policy/file-rules.ts";
+import { isFiller } from "../policy/filler.ts";
 import { verifyAudit } from "../vault/audit-verify.ts";
+import { readBounded } from "../vault/files.ts";
 import { checkEverySecret } from "../vault/health.ts";
 import { vaultFile, vaultHome } from "../vault/home.ts";
 import { formatAddress, listProjects, listSecrets } from "../vault/listing.ts";
-import { awaitsReview, deliveryOf, openReview, storedDataWarnings } from "../vault/review.ts";
+import { adviceOn, awaitsReview, deliveryOf, openReview, storedDataWarnings } from "../vault/review.ts";
 import { Session, type Surroundings } from "../vault/session.ts";
 import { isShared, type Store } from "../vault/store.ts";
 import type { Vault } from "../vault/vault.ts";
@@ -109,9 +115,7 @@ async function checkProject(patient: Patient, vault: Vault | undefined, findings
   const workspace = await patient.workspace();
   const secrets = (await listSecrets(patient.database(), workspace)).filter(({ kind }) => kind === "secret");
   findings.add("project", "ok", formatAddress(workspace.address));
-  for (const file of readdirSync(workspace.root).filter(isEnvFile)) {
-    findings.add("project", "warning", `${file} may hold secrets in the clear`, `unseen import ${file} --remove`);
-  }
+  checkDotenvFiles(workspace, patient.user.cwd, findings);
   const session = vault && (await Session.open(vault, workspace, patient.user));
   const planned = session && (await planLaunch(session, {}, { unbound: "none" }));
   // While locked, the stored facts are all there is to go on.
@@ -122,7 +126,6 @@ async function checkProject(patient: Patient, vault: Vault | undefined, findings
     deliveries.flatMap(({ key, kind }) => (kinds.includes(kind) ? [key] : [])).join(", ");
   findings.add("brokered", "ok", listed("placeholder") || "nothing");
   if (listed("stand-in")) findings.add("stand-ins", "ok", listed("stand-in"));
-  for (const warning of storedDataWarnings(secrets)) findings.add("stand-ins", "note", warning);
   if (listed("environment", "file")) {
     const hint = "to take that back: unseen edit KEY --agent auto";
     findings.add("real", "warning", `an agent can read ${listed("environment", "file")}`, hint);
@@ -130,25 +133,46 @@ async function checkProject(patient: Patient, vault: Vault | undefined, findings
   if (listed("withheld")) findings.add("withheld", "note", listed("withheld"));
 
   using review = session && (await openReview(session));
-  const waiting = (review?.items ?? secrets.map((secret) => ({ key: secret.key, secret }))).filter(({ secret }) =>
-    awaitsReview(secret),
-  );
+  const reviewed = review?.items.map(({ key, secret }) => ({ ...secret, key })) ?? secrets;
+  for (const warning of storedDataWarnings(reviewed)) findings.add("stand-ins", "note", warning);
+  const waiting = reviewed.filter(awaitsReview);
   if (waiting.length > 0) {
     const message = `a sandbox gets no stand-in for ${someNames(waiting.map(({ key }) => key))} until you review them`;
     findings.add("review", "note", message, "unseen review");
   }
-  for (const { advice } of review?.items ?? []) {
-    if (advice)
-      findings.add(
-        advice.broken ? "bindings" : "review",
-        advice.broken ? "error" : "note",
-        advice.text,
-        advice.command,
-      );
+  for (const { text, command, broken } of adviceOn(review?.items ?? [])) {
+    findings.add(broken ? "bindings" : "review", broken ? "error" : "note", text, command);
   }
   const pointedTo = session && planned && (await filesPointedTo(session, planned.contents, planned.plan));
   const files = findCredentialFiles({ root: workspace.root, pointedTo, hostEnv: patient.user.env });
   for (const line of describeCredentialFiles(files, workspace.root)) findings.add("files", "note", line);
+}
+
+/** A file for another environment, such as .env.test, must not be imported over this one. */
+function checkDotenvFiles({ root, manifest }: Workspace, cwd: string, findings: Findings): void {
+  for (const folder of [root, ...manifest.packages.map((path) => join(root, path))].filter((each) =>
+    existsSync(each),
+  )) {
+    for (const name of readdirSync(folder).filter((each) => isEnvFile(each) && mayHoldSecrets(join(folder, each)))) {
+      const [file, environment] = [relative(cwd, join(folder, name)), /^\.env\.(?!local$|dev)(\w+)/.exec(name)?.[1]];
+      const hint = `unseen import ${file}${environment ? ` --env ${environment}` : ""} --remove`;
+      findings.add("project", "warning", `${file} may hold secrets in the clear`, hint);
+    }
+  }
+}
+
+function mayHoldSecrets(path: string): boolean {
+  try {
+    if (!statSync(path).isFile()) return false;
+    using content = readBounded(path, MAX_FILE_BYTES);
+    const { entries } = parseImportFile(content.expose(), { name: path });
+    const isForTests = /[._-](?:test|testing|ci)$/.test(path);
+    return entries.some(({ key, value }) =>
+      isForTests ? credentialShape(value) : value !== "" && !isFiller(value) && classify(key, value).kind === "secret",
+    );
+  } catch {
+    return true;
+  }
 }
 
 async function checkServers({ user }: Patient, findings: Findings): Promise<void> {

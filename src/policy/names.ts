@@ -21,6 +21,7 @@ export function checkKeyName(text: string): string {
   throw new UnseenError(
     "ERR_INVALID_NAME",
     "a name must be 1 to 255 letters, digits, _, . or -, and start with a letter or _",
+    text.includes("/") ? "for a package's variable, give its name alone, and the package with --folder" : undefined,
   );
 }
 

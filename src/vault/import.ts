@@ -1,6 +1,6 @@
 import { lstatSync, realpathSync, statSync, unlinkSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
-import { SecretValue } from "../crypto/secret-value.ts";
+import { SecretMap, SecretValue } from "../crypto/secret-value.ts";
 import { errorCode, UnseenError } from "../errors.ts";
 import { someNames } from "../formats/cut.ts";
 import { type ImportedFile, type ImportOptions, parseImportFile } from "../formats/import-file.ts";
@@ -13,10 +13,11 @@ import { INHERITED } from "../runner/environment.ts";
 import { findProgram, runHelper } from "../runner/helper.ts";
 import { type CurrentSecret, findSecret } from "../store/secrets.ts";
 import { classifyTogether } from "./classify-together.ts";
+import { Contents } from "./contents.ts";
 import { fileError, readBounded } from "./files.ts";
 import { isLive, secretNamed } from "./listing.ts";
-import { enterPackage, packageOfFile } from "./monorepo.ts";
-import { isTemplate, putSecret, type Stored, setSecret, storedAddresses } from "./put.ts";
+import { isTemplate, putSecret, type Stored, setSecret, storedAddresses, UNFILLED } from "./put.ts";
+import { readAll } from "./reading.ts";
 import { storedDataWarnings } from "./review.ts";
 import { secretInfo } from "./secret-info.ts";
 import { readVersion } from "./secret-rows.ts";
@@ -27,8 +28,8 @@ export interface ImportRequest extends Omit<ImportOptions, "name"> {
   /** A path, or `-` for standard input. */
   readonly file: string;
   readonly bind?: boolean;
-  /** Set when the user named the vault's folder, which a file's package then does not choose. */
-  readonly folderGiven?: boolean;
+  /** Picks the folder by where the file lies. */
+  sessionFor?(path: string): Promise<Session>;
   /** Asked when references between the file's variables could be filled and `expand` was left out. */
   confirmExpansion?(keys: readonly string[]): Promise<boolean>;
 }
@@ -36,14 +37,12 @@ export interface ImportRequest extends Omit<ImportOptions, "name"> {
 export interface Imported extends Stored {
   /** Why it is plain or secret. */
   readonly reason: string;
+  /** Set where the file's value only keeps the place of the stored one. */
+  readonly kept?: boolean;
 }
 
 /** A file whose variables are stored. Disposing it wipes what was read. */
 export interface Import extends Disposable {
-  /** In the folder that got them. */
-  readonly session: Session;
-  /** The monorepo's package that the file belongs to. */
-  readonly package?: string;
   readonly imported: readonly Imported[];
   readonly warnings: readonly string[];
   /** The files that its plain variables may name. */
@@ -72,38 +71,42 @@ export async function importFile(outer: Session, request: ImportRequest): Promis
   const content = stack.use(readBounded(given ?? 0, MAX_FILE_BYTES, name));
   const path = given && !/^\/dev\/(?:fd\/|stdin$)/.test(given) && statSync(given).isFile() ? given : undefined;
 
-  const { entries, warnings, unfilled } = await nothingImportedIf(() => parse(content, name, request));
-  if (entries.length === 0) throw new UnseenError("ERR_IMPORT", `${name} sets no variables; nothing was imported`);
-  const inPackage = path && !request.folderGiven ? packageOfFile(outer, path) : undefined;
-  const atRoot = path && !request.folderGiven && realpathSync(dirname(path)) === root;
-  const session = inPackage
-    ? await nothingImportedIf(() => enterPackage(outer, inPackage))
-    : atRoot
-      ? outer.inFolder("")
-      : outer;
+  const read = (options: Partial<ImportOptions>): ImportedFile =>
+    parseImportFile(content.expose(), { ...request, name, ...options });
+  const literal = await nothingImportedIf(async () => read({ expand: false }));
+  if (literal.entries.length === 0)
+    throw new UnseenError("ERR_IMPORT", `${name} sets no variables; nothing was imported`);
+  const session = await nothingImportedIf(async () => (path && (await request.sessionFor?.(path))) || outer);
+  const file = await nothingImportedIf(() => withExpansion(session, request, literal, read));
   const imported = await nothingImportedIf(() =>
-    session.change((change) => storeEntries(change, entries, request.bind), { create: true }),
+    session.change((change) => storeEntries(change, file, request.bind), { create: true }),
   );
+  const kept = new Set(imported.filter((each) => each.kept).map(({ secret }) => secret.key));
+  const entries = file.entries.filter(({ key }) => !kept.has(key));
+  const unfilled = file.unfilled.filter((key) => !kept.has(key));
 
-  const notes = [...warnings.map(({ message }) => message), ...imported.flatMap((each) => each.warnings)];
-  if (path && (await isTracked(session, path))) {
+  const notes = [...file.warnings.map(({ message }) => message), ...imported.flatMap((each) => each.warnings)];
+  if (
+    path &&
+    imported.some(({ secret }) => secret.kind === "secret" && secret.length !== 0) &&
+    (await isTracked(session, path))
+  ) {
     notes.push(`git tracks ${name}, so its values stay in the history: change them, and run git rm --cached on it`);
   }
   for (const { key } of entries.filter((entry) => INHERITED.includes(entry.key))) {
     notes.push(`${key} will take the place of your shell's in every command; unseen rm ${key} undoes that`);
   }
-  notes.push(
-    ...storedDataWarnings(imported.filter(({ outcome }) => outcome === "created").map(({ secret }) => secret)),
-  );
+  const created = imported.filter(({ outcome }) => outcome === "created").map(({ secret }) => secret);
+  notes.push(...storedDataWarnings(created, session.workspace.address.folder));
   const readable = path && !isEnvFile(basename(path)) && isWithin(realpathSync(path), root);
+  const way =
+    file === literal ? "import it with --expand --remove" : `store the value first: unseen set ${unfilled[0]}`;
   const needed =
     unfilled.length > 0
-      ? `${name} was kept, since ${someNames(unfilled)} went in with references unfilled; import it with --expand --remove`
+      ? `${name} was kept, since a reference in ${someNames(unfilled)} is unfilled; ${way}`
       : undefined;
   const owned = stack.move();
   return {
-    session,
-    package: inPackage,
     imported,
     warnings: notes,
     pointedTo: entries.flatMap(({ value }) =>
@@ -127,20 +130,43 @@ export async function importFile(outer: Session, request: ImportRequest): Promis
   };
 }
 
-async function parse(content: SecretValue, name: string, request: ImportRequest): Promise<ImportedFile> {
-  const literal = parseImportFile(content.expose(), { ...request, name });
-  if (request.expand || literal.unfilled.length === 0 || !request.confirmExpansion) return literal;
+/** Expands if told to, if the user agrees, or if the stored values show that an earlier import did. */
+async function withExpansion(
+  session: Session,
+  request: ImportRequest,
+  literal: ImportedFile,
+  read: (options: Partial<ImportOptions>) => ImportedFile,
+): Promise<ImportedFile> {
+  if (!request.expand && literal.unfilled.length === 0) return literal;
+  const contents = await Contents.open(session).catch((error: unknown) => {
+    if (errorCode(error) !== "ERR_NOT_FOUND") throw error;
+  });
+  const stored = ((await contents?.all()) ?? []).filter(({ origin, via }) => origin.at === "vault" && via.length === 0);
+  const plain = stored.filter(({ kind }) => kind === "plain");
+  using values = contents
+    ? await readAll(
+        contents,
+        stored.filter((each) => plain.includes(each) || literal.unfilled.includes(each.key)),
+      )
+    : new SecretMap();
+  // A secret fills nothing, or a file could copy one into a variable that is shown.
+  const known = new Map(plain.map(({ key }) => [key, String(values.get(key)?.expose())]));
+  if (request.expand) return read({ known });
   let expanded: ImportedFile;
   try {
-    expanded = parseImportFile(content.expose(), { ...request, name, expand: true });
+    expanded = read({ expand: true, known });
   } catch (error) {
     if (error instanceof UnseenError) return literal;
     throw error;
   }
-  return (await request.confirmExpansion(literal.unfilled)) ? expanded : literal;
+  const filled = new Set(literal.unfilled).difference(new Set(expanded.unfilled));
+  const wasFilled = literal.entries.some(
+    ({ key, value }) => filled.has(key) && UNFILLED.test(value) && !isTemplate(values.get(key)),
+  );
+  return wasFilled || (filled.size > 0 && (await request.confirmExpansion?.([...filled]))) ? expanded : literal;
 }
 
-async function storeEntries(change: Change, entries: readonly Entry[], bind?: boolean): Promise<Imported[]> {
+async function storeEntries(change: Change, { entries, unfilled }: ImportedFile, bind?: boolean): Promise<Imported[]> {
   const siblings = await storedAddresses(change);
   for (const { key, value } of entries) siblings.set(key, value);
   const judged = classifyTogether(new Map(entries.map(({ key, value }) => [key, value])));
@@ -152,19 +178,28 @@ async function storeEntries(change: Change, entries: readonly Entry[], bind?: bo
     using content = SecretValue.copy(value);
     using before = found && stored && (await storedValue(change, found));
     // Importing a template such as .env.example must not blank out what is there.
-    const lost =
-      value === "" ? stored?.length !== 0 : stored?.kind === "secret" && isFiller(value) && !isTemplate(before);
-    if (stored && lost) {
-      const warnings = [
-        `${key} is ${value === "" ? "empty" : "filler text"} in the file, so the stored value was kept`,
-      ];
-      imported.push({ secret: stored, outcome: "unchanged", reason: "as before", warnings });
+    const lacks =
+      value === ""
+        ? "is empty"
+        : isFiller(value) && kind === "secret"
+          ? "is filler text"
+          : unfilled.includes(key) && UNFILLED.test(value) && "has an unfilled reference";
+    if (stored && lacks && (value === "" ? stored.length !== 0 : !isTemplate(before) || stored.reference !== null)) {
+      const warnings = [`${key} ${lacks} in the file, so the stored value was kept`];
+      imported.push({ secret: stored, outcome: "unchanged", reason: "as before", warnings, kept: true });
       continue;
     }
     const plain = stored
       ? stored.kind === "plain" && (kind === "plain" || choseToShow(key, before, content))
       : kind === "plain";
-    const input = { key, content, bind, plain, standIn: true, ...(stored ? {} : { scope }) };
+    const input = {
+      key,
+      content,
+      bind,
+      plain,
+      standIn: true,
+      ...(stored && (plain || stored.kind === "secret") ? {} : { scope }),
+    };
     const result = await putSecret(change, input, { action: "import", siblings });
     imported.push({ ...result, reason: stored?.kind === result.secret.kind ? "as before" : reason });
   }
@@ -205,7 +240,7 @@ async function readBack(session: Session, entries: readonly Entry[]): Promise<vo
     using expected = SecretValue.copy(value);
     const row = source.place.project.checkSecret(await secretNamed(source.queries, source.place, key));
     using stored = (await readVersion(source, row)).value;
-    if (stored.equals(expected) || isFiller(value)) continue;
+    if (stored.equals(expected)) continue;
     throw new UnseenError("ERR_IMPORT", `${key} does not read back as it was imported, so the file was kept`);
   }
 }

@@ -14,8 +14,19 @@ const WORKSPACE_FILES = ["pnpm-workspace.yaml", "go.work", "turbo.json", "nx.jso
 const SKIPPED = /^(?:\.|(?:node_modules|vendor|venv|target|dist|build)$)/;
 const SEARCH_DEPTH = 3;
 
+/** The session in the folder that a file's variables belong in. A package that is new is added to unseen.toml. */
+export async function sessionForFile(session: Session, file: string): Promise<Session> {
+  const { vault, workspace } = session;
+  const path = packageOfFile(session, file);
+  if (path === undefined) return realpathSync(dirname(file)) === workspace.root ? session.inFolder("") : session;
+  if (!workspace.file || workspace.manifest.packages.includes(path)) return session.inFolder(folderOfPackage(path));
+  await addPackage(vault, workspace.file, path);
+  const address = { ...workspace.address, folder: folderOfPackage(path) };
+  return Session.open(vault, await findWorkspace(vault.database, workspace.root, address), session.user);
+}
+
 /** The path of the package that the file belongs to, whether unseen.toml lists it yet or not. */
-export function packageOfFile({ workspace, vault }: Session, path: string): string | undefined {
+function packageOfFile({ workspace, vault }: Session, path: string): string | undefined {
   const { root, manifest, file, address } = workspace;
   const folder = realpathSync(dirname(path));
   if (!file || manifest.project !== address.project || folder === root || !isWithin(folder, root)) return undefined;
@@ -25,15 +36,6 @@ export function packageOfFile({ workspace, vault }: Session, path: string): stri
   const several =
     manifest.packages.length > 0 || declaresWorkspaces(root) || hasOtherEnvFile(root, folder, SEARCH_DEPTH);
   return several ? checkPackagePath(relative(root, folder)) : undefined;
-}
-
-/** The session in a package's folder. The package is added to unseen.toml if it is new. */
-export async function enterPackage(session: Session, path: string): Promise<Session> {
-  const { vault, workspace, user } = session;
-  if (!workspace.file || workspace.manifest.packages.includes(path)) return session.inFolder(folderOfPackage(path));
-  await addPackage(vault, workspace.file, path);
-  const address = { ...workspace.address, folder: folderOfPackage(path) };
-  return Session.open(vault, await findWorkspace(vault.database, workspace.root, address), user);
 }
 
 function looksLikePackage(folder: string): boolean {

@@ -6,9 +6,10 @@ import { someNames } from "../formats/cut.ts";
 import { whyUnusable } from "../policy/bindable.ts";
 import { type Binding, httpBinding } from "../policy/binding.ts";
 import { hostBeside } from "../policy/catalogue.ts";
+import { credentialShape } from "../policy/classify.ts";
 import { isFiller } from "../policy/filler.ts";
 import { type AgentChoice, type GuestDelivery, guestDelivery } from "../policy/guest-delivery.ts";
-import { folderOfPackage, keyArguments, packageKey } from "../policy/packages.ts";
+import { folderOfPackage, keyArguments, packageKey, splitKey } from "../policy/packages.ts";
 import { protectsStoredData } from "../policy/stand-in/encrypts.ts";
 import { liveSecrets } from "../store/secrets.ts";
 import { addBindings } from "./bindings.ts";
@@ -29,6 +30,13 @@ export interface ReviewChoice {
   readonly acceptStandIn?: boolean;
 }
 
+export interface Advice {
+  readonly text: string;
+  readonly command: string;
+  /** Whether it cannot work as it is. */
+  readonly broken?: boolean;
+}
+
 export interface ReviewItem {
   /** With its package's folder in front, where that is not the folder of the review. */
   readonly key: string;
@@ -36,11 +44,13 @@ export interface ReviewItem {
   readonly secret: SecretInfo;
   /** What it is, in a few words that hold nothing of the value. */
   readonly what: string;
+  /** Whether its value has the form of a credential, whatever its name. */
+  readonly shaped: boolean;
   readonly suggestion: ReviewChoice;
   /** The bindings of the service that it seems to be for. */
   readonly usual?: readonly Binding[];
   /** What is wrong with it or could be better, and the command for that. */
-  readonly advice?: { readonly text: string; readonly command: string; readonly broken?: boolean };
+  readonly advice?: Advice;
   whyNotBound(binding: Binding): string | undefined;
 }
 
@@ -106,15 +116,30 @@ export function awaitsReview(secret: SecretInfo): boolean {
   return kind === "secret" && !sign_only && agent === "auto" && stand_in === "none" && bindings.length === 0;
 }
 
+/** Each item's own, and one for all the secrets of a folder that look like settings. */
+export function adviceOn(items: readonly ReviewItem[]): Advice[] {
+  const settings = Map.groupBy(
+    items.filter(({ suggestion }) => suggestion.plain),
+    ({ key }) => splitKey(key).folder,
+  );
+  return [
+    ...items.flatMap(({ advice }) => advice ?? []),
+    ...[...settings].map(([folder, group]) => ({
+      text: `${someNames(group.map(({ key }) => key))} ${group.length === 1 ? "looks like a setting" : "look like settings"}`,
+      command: `unseen edit ${group.map(({ secret }) => secret.key).join(" ")} --plain${folder ? ` --folder ${folder}` : ""}`,
+    })),
+  ];
+}
+
 /** One warning, or none. */
-export function storedDataWarnings(secrets: readonly SecretInfo[]): string[] {
+export function storedDataWarnings(secrets: readonly SecretInfo[], folder = ""): string[] {
   const keys = secrets
-    .filter((secret) => deliveryOf(secret).kind === "stand-in" && protectsStoredData(secret.key))
+    .filter((secret) => deliveryOf(secret).kind === "stand-in" && protectsStoredData(splitKey(secret.key).name))
     .map(({ key }) => key);
-  if (keys.length === 0) return [];
+  if (keys[0] === undefined) return [];
   return [
     `a sandbox gets a stand-in for ${someNames(keys)}: data encrypted or hashed inside will not open outside, nor the reverse; ` +
-      `keep its data apart, or hand over the real one: unseen edit ${keys[0]} --agent real`,
+      `keep its data apart, or hand over the real one: unseen edit ${keyArguments(folder ? packageKey(folder, keys[0]) : keys[0])} --agent real`,
   ];
 }
 
@@ -138,9 +163,10 @@ async function itemsOf(change: Change, keyOf: (name: string) => string, owner: D
       folder: place.address.folder,
       secret,
       what: describe(secret, value, service?.provider, judged.get(secret.key)?.reason),
+      shaped: value !== undefined && credentialShape(value.expose().toString()) !== undefined,
       suggestion: looksPlain ? { plain: true } : { acceptStandIn: undecided || undefined },
       usual: service?.bindings,
-      advice: adviceFor({ key, secret, value, looksPlain, service: undecided ? service : undefined }),
+      advice: adviceFor({ key, secret, value, service: undecided ? service : undefined }),
       whyNotBound: (binding) => whyUnusable(secret.key, value?.expose(), binding)?.cause,
     };
   });
@@ -167,18 +193,22 @@ function adviceFor(facts: {
   key: string;
   secret: SecretInfo;
   value?: SecretValue;
-  looksPlain: boolean;
   service?: Service;
-}): ReviewItem["advice"] {
-  const { key, secret, value, looksPlain, service } = facts;
+}): Advice | undefined {
+  const { key, secret, value, service } = facts;
   const named = keyArguments(key);
   const obstacle = secret.bindings.map((binding) => whyUnusable(key, value?.expose(), binding)).find(Boolean);
   if (obstacle) return { text: obstacle.cause, command: `unseen unbind ${named}; then ${obstacle.hint}`, broken: true };
-  if (looksPlain) return { text: `${key} looks like a setting`, command: `unseen edit ${named} --plain` };
+  if (value && UNFILLED.test(value.expose().toString()))
+    return { text: `${key} holds a reference that was never filled`, command: "unseen import FILE --expand" };
   const [binding] = service?.bindings ?? [];
   if (!binding || secret.bindings.length > 0) return undefined;
   const header = binding.kind === "http" && binding.header !== "authorization" ? ` --header ${binding.header}` : "";
-  const command = `unseen bind ${named} ${binding.kind === "postgres" ? "--postgres" : binding.host + header}`;
+  const hosts =
+    service?.bindings
+      .filter((each) => Bun.deepEquals({ ...each, host: "" }, { ...binding, host: "" }))
+      .map(({ host }) => host) ?? [];
+  const command = `unseen bind ${named} ${binding.kind === "postgres" ? "--postgres" : hosts.join(" ") + header}`;
   return { text: `${key} seems to be for ${service?.provider}, and works there once it is bound`, command };
 }
 

@@ -30,8 +30,9 @@ test.each(["locked", "unlocked"])(
       await terminal.answer("Fill the references", "\r");
       await terminal.answer("Enter save", "r\x1b[Bwjb");
       await terminal.answer("Host, then", "api.example.test x-key\r");
-      await terminal.answer("placeholder for api.example.test", "\r");
-      if (state === "unlocked") await terminal.answer("Master password", `${PASSWORD}\r`);
+      await terminal.answer("placeholder for api.", "\r");
+      for (const typed of state === "unlocked" ? ["a slip", PASSWORD] : [])
+        await terminal.answer("Master password", `${typed}\r`);
       await terminal.shows("Remove .env");
       expect(terminal.text).not.toContain(value);
       await terminal.answer("Remove .env", "y\r");
@@ -58,7 +59,7 @@ test.each([
   using terminal = onTerminal(user, ["review"]);
   await terminal.answer("Master password", `${PASSWORD}\r`);
   await terminal.answer("Enter save", "blocalhost:6390\r");
-  await terminal.answer("is a redis:// URL", `r${key}`);
+  await terminal.answer("is a redis:// URL", `r${key}${key}`);
   expect(await terminal.process.exited).toBe(status);
   await terminal.shows("\x1b[?1049l");
   expect((await factsOf(user)).REDIS_URL).toMatchObject({ agent: "auto", stand_in: "none", hosts: [] });
@@ -109,7 +110,7 @@ test("the user's choices outlast a later import of other values", async () => {
 
 test("a real key that replaces filler is bound, and filler never replaces a real key", async () => {
   const user = await User.withVault();
-  const template = "OPENAI_API_KEY=your-api-key-here\nDATABASE_URL=postgres://user:password@localhost:5432/db\n";
+  const template = "OPENAI_API_KEY=sk-xxx\nDATABASE_URL=postgres://user:password@localhost:5432/db\n";
   await importing(user, template);
   const url = `postgres://shop:${canary()}@db.example.test:5433/shop`;
   await importing(user, `OPENAI_API_KEY=${OPENAI_KEY}\nDATABASE_URL=${url}\n`);
@@ -132,6 +133,26 @@ test("import names what needs the user: a key for a gateway, a key for stored da
   expect(stderr).toContain("unseen bind LLM_API_KEY llm.example.test");
   expect(stderr).toMatch(/stand-in for ENCRYPTION_KEY: data encrypted/);
   expect((await factsOf(user)).FLAGS.kind).toBe("secret");
+});
+
+test("a file that was expanded stays so, and may use the plain variables of an earlier one", async () => {
+  const user = await User.withVault({ HIDDEN: canary() });
+  await importing(user, "HOST=localhost\nURL=http://${HOST}/\n", "--expand");
+  await importing(user, "HOST=other\nURL=http://${HOST}/\n");
+  await importing(user, "API=http://${HOST}/api\nCOPY=${HIDDEN}\n", "--expand");
+  expect(await exported(user)).toMatchObject({ URL: "http://other/", API: "http://other/api", COPY: "${HIDDEN}" });
+
+  await user.ok(["set", "COPY", "--plain"], { input: "by hand" });
+  expect(await importing(user, "COPY=${PWD}/x\n", "--remove")).toMatchObject({ removed: true });
+  expect((await exported(user)).COPY).toBe("by hand");
+});
+
+test("doctor names the dotenv files that hold secrets, each with the import that fits", async () => {
+  const user = await User.withVault();
+  user.write(".env.test", "SECRET_KEY=test-secret\n");
+  user.write(".env.production", `SECRET_KEY=${canary()}\n`);
+  const hints = (await user.json(["doctor"])).checks.flatMap(({ hint }) => (hint?.includes("import") ? hint : []));
+  expect(hints).toEqual(["unseen import .env.production --env production --remove"]);
 });
 
 test("--remove keeps a file whose references are unfilled", async () => {

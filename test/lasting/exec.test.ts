@@ -42,7 +42,7 @@ async function captured(script, options = {}) {
 test("a command has its input, status and two outputs, redacted unless the user says not", async () => {
   const result = await user.run(exec('cat; echo " $REAL"; printf %s "$REAL" | base64 >&2; exit 7'), { input: "in" });
   expect(result).toMatchObject({ status: 7, stdout: "in [REDACTED:REAL]\n" });
-  expect(result.stderr).toMatch(/^\[REDACTED:REAL]\nunseen: redacted REAL/);
+  expect(result.stderr).toMatch(/^\[REDACTED:REAL]\nunseen: the command held the real REAL/);
   expect(await user.inside("box", "echo $REAL")).toBe(`${secrets.REAL}\n`);
   expect((await user.run(["sandbox", "exec", "box", "no-such-program"])).status).toBe(127);
   expect((await user.run(["sandbox", "exec", "box", "/etc/passwd"])).status).toBe(126);

@@ -33,6 +33,8 @@ test("an inherited key keeps its binding, and an heir's own key does not get it"
   const { stderr } = await user.ok(staging("sandbox", ...api.flags, "--", "curl", "-s", api.url));
   expect(api.requests[0].headers.authorization).toBe(`Bearer ${value}`);
   expect(stderr).toContain("withheld: OWN");
+  user.write("leak.txt", value);
+  expect((await user.run(staging("scan"))).status).toBe(1);
 });
 
 test("no removal hands out another environment's value unasked, or orphans an heir", async () => {

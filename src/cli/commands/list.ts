@@ -3,7 +3,7 @@ import { formatAddress, listSecrets, secretHistory } from "../../vault/listing.t
 import type { UnseenCommand } from "../command.ts";
 import { action, type Context } from "../context.ts";
 import { localTime } from "../output.ts";
-import { agentGets, kindOf, sizeOf } from "../secret-text.ts";
+import { agentGets, kindOf, notePackages, sizeOf } from "../secret-text.ts";
 
 export function register(program: UnseenCommand): void {
   program
@@ -25,8 +25,9 @@ export function register(program: UnseenCommand): void {
 
 async function list(context: Context, { tag, removed }: { tag?: string[]; removed?: boolean }): Promise<void> {
   const { out } = context;
-  const { address, manifest } = await context.workspace();
-  const secrets = await listSecrets(context.database, { address, manifest }, { tags: tag, removed });
+  const workspace = await context.workspace();
+  const { address, manifest } = workspace;
+  const secrets = await listSecrets(context.database, workspace, { tags: tag, removed });
   const rows = secrets.map((secret) => [
     secret.key,
     kindOf(secret),
@@ -53,11 +54,9 @@ async function list(context: Context, { tag, removed }: { tag?: string[]; remove
   ];
   out.result(secrets, () => out.table(heads, rows));
   if (tag || removed) return rows.length === 0 ? out.note(`Nothing in ${formatAddress(address)} matches.`) : undefined;
-  const packages = address.folder === "" ? manifest.packages : [];
-  if (packages.length > 0)
-    out.note(`Packages with variables of their own, listed in their folders: ${packages.join(", ")}`);
+  notePackages(out, workspace);
   if (manifest.secrets.size > 0) out.note(`From unseen.toml: ${[...manifest.secrets.keys()].join(", ")}`);
-  else if (rows.length === 0 && packages.length === 0)
+  else if (rows.length === 0 && manifest.packages.length === 0)
     out.note(`${formatAddress(address)} is empty. Add to it: unseen import .env, or unseen set KEY`);
 }
 

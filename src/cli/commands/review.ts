@@ -1,7 +1,10 @@
+import { errorCode } from "../../errors.ts";
+import { someNames } from "../../formats/cut.ts";
 import { hasTerminal } from "../../runner/prompt.ts";
 import { isTerminal } from "../../runner/terminal.ts";
-import { formatAddress } from "../../vault/listing.ts";
+import { formatAddress, listSecrets } from "../../vault/listing.ts";
 import {
+  adviceOn,
   afterChoice,
   applyReview,
   deliveryOf,
@@ -18,6 +21,8 @@ import { count } from "../output.ts";
 import { chooseOnScreen } from "../review-screen.ts";
 import { agentGets } from "../secret-text.ts";
 import { openSession, openVault } from "../unlocking.ts";
+
+const PASSWORD_TRIES = 3;
 
 export function register(program: UnseenCommand): void {
   program
@@ -44,9 +49,22 @@ export async function reviewOnScreen(
   if (!choices) return new Map();
   const asks =
     session.vault.unlockedBy === "cache" && [...choices].some(([item, choice]) => needsPassword(item, choice));
-  const allowed = asks ? await Session.open(await openVault(context, "review"), session.workspace, context) : session;
-  await applyReview(allowed, choices);
+  await applyReview(asks ? await withPassword(context, session) : session, choices);
+  const shown = [...choices].filter(([item, { plain }]) => plain && item.shaped).map(([{ key }]) => key);
+  if (shown.length > 0) context.warn(`an agent can now read ${someNames(shown)}; unseen edit KEY --secret undoes that`);
   return choices;
+}
+
+/** A slip of the finger must not cost the user all that they chose. */
+async function withPassword(context: Context, { workspace }: Session): Promise<Session> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await Session.open(await openVault(context, "review"), workspace, context);
+    } catch (error) {
+      if (errorCode(error) !== "ERR_WRONG_PASSWORD" || tries === PASSWORD_TRIES) throw error;
+      context.out.tell("That is not the password.");
+    }
+  }
 }
 
 async function run(context: Context, { yes }: { yes?: boolean }): Promise<void> {
@@ -92,9 +110,11 @@ async function run(context: Context, { yes }: { yes?: boolean }): Promise<void> 
       ? [`Changed ${count(rows.filter(({ changed }) => changed).length, "variable")} in ${formatAddress(address)}`]
       : []),
   ]);
-  for (const { item } of rows.filter(({ item }) => !asked || !choices.has(item))) {
-    if (item.advice) out.note(`${item.advice.text}: ${item.advice.command}`);
-  }
+  for (const { text, command } of adviceOn(asked && choices.size > 0 ? [] : items)) out.note(`${text}: ${command}`);
+  const inherited = (await listSecrets(context.database, session.workspace)).flatMap(
+    (each) => each.inherited_from ?? [],
+  );
+  for (const place of new Set(inherited)) out.note(`What is inherited from ${place} is reviewed there.`);
   if (!asked && !yes && rows.some(({ suggestion }) => suggestion))
     out.note("Run it on a terminal to choose, or with --yes to take the suggestions that widen nothing.");
 }

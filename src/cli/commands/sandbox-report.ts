@@ -38,7 +38,7 @@ export function undecided(plan: readonly Delivery[]): string[] {
   const any = plan.some(
     (each) => each.kind === "withheld" && each.reason === NOT_BOUND && each.offer.origin.at === "vault",
   );
-  return any ? ["if the app needs what is withheld, give it stand-ins: unseen review"] : [];
+  return any ? ["if the app needs what is withheld, choose how it gets it: unseen review"] : [];
 }
 
 export function reportRefused(out: Output, refused: readonly RefusedHost[], plan: readonly Delivery[] = []): void {

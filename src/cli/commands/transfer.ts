@@ -1,16 +1,18 @@
 import { someNames } from "../../formats/cut.ts";
 import { EXPORT_FORMATS, type ExportFormat } from "../../formats/export-file.ts";
 import { describeCredentialFiles } from "../../launch/project-files.ts";
+import { folderOfPackage } from "../../policy/packages.ts";
 import { confirm } from "../../runner/prompt.ts";
 import { importFile } from "../../vault/import.ts";
 import { formatAddress } from "../../vault/listing.ts";
+import { sessionForFile } from "../../vault/monorepo.ts";
 import { exportSecrets } from "../../vault/reading.ts";
-import { afterChoice, openReview, type ReviewChoice, type ReviewItem } from "../../vault/review.ts";
+import { adviceOn, afterChoice, openReview, type ReviewChoice, type ReviewItem } from "../../vault/review.ts";
 import { findCredentialFiles } from "../../wall/credential-files.ts";
 import type { UnseenCommand } from "../command.ts";
 import { action, type Context } from "../context.ts";
 import { count } from "../output.ts";
-import { agentGets } from "../secret-text.ts";
+import { agentGets, notePackages } from "../secret-text.ts";
 import { openSession } from "../unlocking.ts";
 import { isInteractive, reviewOnScreen } from "./review.ts";
 
@@ -50,16 +52,21 @@ export function register(program: UnseenCommand): void {
 async function runImport(context: Context, file: string, { remove, review, ...options }: ImportFlags): Promise<void> {
   const { out } = context;
   const asks = review && file !== "-" && isInteractive(context);
-  using result = await importFile(await openSession(context), {
+  let session = await openSession(context);
+  using result = await importFile(session, {
     ...options,
     file,
-    folderGiven: context.flags.folder !== undefined,
+    async sessionFor(path) {
+      if (context.flags.folder === undefined) session = await sessionForFile(session, path);
+      return session;
+    },
     confirmExpansion: asks
       ? (keys) => confirm(`Fill the references to other variables in ${someNames(keys)}?`, true)
       : undefined,
   });
-  const { session, imported } = result;
-  const { address, root } = session.workspace;
+  const { imported } = result;
+  const { address, root, manifest } = session.workspace;
+  const inPackage = manifest.packages.find((path) => folderOfPackage(path) === address.folder);
   const names = new Set(imported.map(({ secret }) => secret.key));
   using stored = await openReview(session, { packages: false });
   const items = stored.items.filter(({ key }) => names.has(key));
@@ -82,7 +89,8 @@ async function runImport(context: Context, file: string, { remove, review, ...op
       each.outcome === "created" ? "" : each.outcome,
     ]),
   );
-  if (asks) out.write(`${table.join("\n")}\n`);
+  const secrets = keys.filter(({ kind }) => kind === "secret").map((each) => [each.key, agentGets(each)]);
+  if (asks && secrets.length > 0) out.write(`${out.table(["SECRET", "AN AGENT GETS"], secrets).join("\n")}\n`);
   for (const warning of result.warnings) out.warn(warning);
 
   const offered = asks && !remove && result.onDisk && !result.needed;
@@ -96,18 +104,15 @@ async function runImport(context: Context, file: string, { remove, review, ...op
 
   const files = findCredentialFiles({ root, pointedTo: result.pointedTo, hostEnv: context.env });
   const warnings = [...result.warnings, ...later];
-  out.result(
-    { ...address, package: result.package, imported: keys, credential_files: files, warnings, removed },
-    () => [
-      ...(asks ? [] : table),
-      `Imported ${count(keys.length, "variable")} into ${formatAddress(address)}${removed ? `, and removed ${file}` : ""}`,
-    ],
-  );
-  if (result.package) out.note(`They are for the package ${result.package}: commands in that folder get them.`);
+  out.result({ ...address, package: inPackage, imported: keys, credential_files: files, warnings, removed }, () => [
+    ...(asks ? [] : table),
+    `Imported ${count(keys.length, "variable")} into ${formatAddress(address)}${removed ? `, and removed ${file}` : ""}`,
+  ]);
+  if (inPackage) out.note(`They are for the package ${inPackage}: commands in that folder get them.`);
   for (const line of describeCredentialFiles(files, root)) out.note(`${line.replace(/^a/, "A")}.`);
   if (result.onDisk && !wanted && !offered)
-    out.note(`${file} still holds the values in the clear; import it with --remove to delete it.`);
-  for (const { advice } of asks ? [] : items) if (advice) out.note(`${advice.text}: ${advice.command}`);
+    out.note(result.needed ?? `${file} still holds the values in the clear; import it with --remove to delete it.`);
+  for (const { text, command } of asks ? [] : adviceOn(items)) out.note(`${text}: ${command}`);
   if (!asks && keys.some((each) => each.outcome === "created" && agentGets(each).text === "stand-in")) {
     out.note(
       "A stand-in is a made-up value of the same form. To bind one to its service, or to choose otherwise: unseen review",
@@ -116,10 +121,9 @@ async function runImport(context: Context, file: string, { remove, review, ...op
 }
 
 async function runExport(context: Context, { format }: { format?: ExportFormat }): Promise<void> {
-  const content = await exportSecrets(
-    await openSession(context, "export"),
-    format ?? (context.out.json ? "json" : "dotenv"),
-  );
+  const session = await openSession(context, "export");
+  notePackages(context.out, session.workspace);
+  const content = await exportSecrets(session, format ?? (context.out.json ? "json" : "dotenv"));
   if (context.out.json && format && format !== "json") {
     context.out.result({ format, content: Buffer.from(content).toString() }, () => []);
   } else context.out.write(content);

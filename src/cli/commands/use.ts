@@ -7,6 +7,7 @@ import { checkSecrets, renderText, signMessage } from "../../vault/reading.ts";
 import type { UnseenCommand } from "../command.ts";
 import { action, type Context } from "../context.ts";
 import { count } from "../output.ts";
+import { notePackages } from "../secret-text.ts";
 import { openSession } from "../unlocking.ts";
 
 export function register(program: UnseenCommand): void {
@@ -35,7 +36,9 @@ export function register(program: UnseenCommand): void {
 async function check(context: Context, names: string[]): Promise<number> {
   const { out } = context;
   const wanted = names.map(parseNamedReference);
-  const results = await checkSecrets(await openSession(context), wanted);
+  const session = await openSession(context);
+  const results = await checkSecrets(session, wanted);
+  if (wanted.length === 0) notePackages(out, session.workspace);
   const rows = results.map(({ name, ok, source, bytes, warning, error, hint }) => [
     name,
     ok ? ({ text: "ok", style: "green" } as const) : ({ text: "failed", style: "red" } as const),

@@ -1,8 +1,10 @@
 /** Which of the vault's values a scan looks for. */
+
 import type { SecretValue } from "../../crypto/secret-value.ts";
 import { UnseenError } from "../../errors.ts";
 import { allPlaces, allProjects } from "../../store/places.ts";
 import { allVersions, type CurrentSecret, liveSecrets, removedSecrets } from "../../store/secrets.ts";
+import { ancestry } from "../../vault/layers.ts";
 import { type Address, formatAddress, isLive, projectNamed } from "../../vault/listing.ts";
 import { ifWithinReach } from "../../vault/team/refusals.ts";
 import type { Place, Vault } from "../../vault/vault.ts";
@@ -78,8 +80,10 @@ async function addressesWithin({ database }: Vault, within: Partial<Address>): P
       : [await projectNamed(database, within.project)];
   const addresses: Address[] = [];
   for (const { id, name } of projects) {
-    for (const { environment, folder } of (await allPlaces(database, id)).filter(isLive)) {
-      if (environment === (within.environment ?? environment) && folder === (within.folder ?? folder)) {
+    const places = (await allPlaces(database, id)).filter(isLive);
+    const environments = within.environment === undefined ? places : ancestry(places, within.environment);
+    for (const { environment, folder } of places) {
+      if (environments.some((each) => each.environment === environment) && folder === (within.folder ?? folder)) {
         addresses.push({ project: name, environment, folder });
       }
     }

@@ -4,7 +4,7 @@
  */
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { type Classification, classify } from "../src/policy/classify.ts";
+import { type Classification, classify } from "../src/base/values/classify.ts";
 import { table } from "./support/table.ts";
 
 const LABELS = ["setting", "credential", "unclear"];

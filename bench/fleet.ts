@@ -1,6 +1,6 @@
 /** One replica of the shared broker, with TLS, 1,000 tenants and a real PostgreSQL, all on loopback. Needs Linux. */
 import { readFileSync } from "node:fs";
-import { Guest, project, startReplica, tlsFlags } from "../test/fleet/support.ts";
+import { Guest, project, startReplica, tlsFlags } from "../test/features/fleet/support.ts";
 import { startPostgres } from "../test/support/postgres.ts";
 import { canary } from "../test/support/scratch.ts";
 import { startUpstream } from "../test/support/upstream.ts";

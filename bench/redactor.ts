@@ -1,6 +1,6 @@
 /** The redactor with no process or pipe around it. */
 import { join } from "node:path";
-import type { Redactor } from "../src/redact/redactor.ts";
+import type { Redactor } from "../src/base/redact/redactor.ts";
 import { scratch } from "../test/support/scratch.ts";
 import { redactorOf, VALUES } from "./support/first-output.ts";
 import { execute, quantile } from "./support/measure.ts";

@@ -1,7 +1,7 @@
 /** Everyday commands in a vault of 10,000 secrets and 1,000,000 audit entries, beside the same in a small one. */
-import { SecretValue } from "../src/crypto/secret-value.ts";
+import { SecretValue } from "../src/base/crypto/secret-value.ts";
 import { openDatabase } from "../src/vault/home.ts";
-import { unlockWithPassword } from "../src/vault/unlock.ts";
+import { unlockWithPassword } from "../src/vault/keys/unlock.ts";
 import { PASSWORD, User } from "../test/support/cli.ts";
 import { canary, removeScratch } from "../test/support/scratch.ts";
 

@@ -25,9 +25,10 @@ function onlyCommand(command: string): Bun.BunPlugin {
   return {
     name: "only one command",
     setup(build) {
-      build.onResolve({ filter: /^\.\/commands\// }, ({ path }) =>
-        path.startsWith(`./commands/${command}`) ? undefined : { path, namespace: "left-out" },
-      );
+      build.onResolve({ filter: /commands/ }, ({ path, importer }) => {
+        const isOther = importer.endsWith("src/cli/program.ts") && path !== `./commands/${command}.ts`;
+        return isOther ? { path, namespace: "left-out" } : undefined;
+      });
       build.onLoad({ filter: /./, namespace: "left-out" }, ({ path }) => ({
         contents: `throw new Error("the bundle for ${command} lacks ${path}"); export {};`,
       }));

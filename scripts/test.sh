@@ -2,8 +2,9 @@
 # npm test: installs all that the tests need, then builds, lints, type-checks and tests. Arguments go to bun test.
 set -eu
 export DO_NOT_TRACK=1
-sh scripts/system-packages.sh scripts/system-packages.txt $(find test -maxdepth 2 -name system-packages.txt)
-sh scripts/npm-packages.sh . $(find test -maxdepth 2 -name package-lock.json -exec dirname {} \;) examples/express
+needs() { find test \( -name node_modules -o -name '.?*' -o -name interop \) -prune -o -name "$1" -print; }
+sh scripts/system-packages.sh scripts/system-packages.txt $(needs system-packages.txt)
+sh scripts/npm-packages.sh . $(needs package-lock.json | xargs -n 1 dirname) examples/express
 sh scripts/python-packages.sh examples/fastapi/requirements.txt
 sh scripts/go-packages.sh
 npm run --silent build

@@ -1,6 +1,6 @@
 /** Prints the milliseconds and megabytes that a new process pays to redact its first output. */
-import { SecretValue } from "../../src/crypto/secret-value.ts";
-import { Redactor } from "../../src/redact/redactor.ts";
+import { SecretValue } from "../../src/base/crypto/secret-value.ts";
+import { Redactor } from "../../src/base/redact/redactor.ts";
 import { noise, secrets } from "./samples.ts";
 
 const large = () => noise("large", 1024 * 1024);

@@ -1,6 +1,6 @@
 import { createPrivateKey, createPublicKey, generateKeyPairSync, randomBytes } from "node:crypto";
 import { createSecureContext, type SecureContext } from "node:tls";
-import { unbracketed } from "../policy/host.ts";
+import { unbracketed } from "../base/net/host.ts";
 import { type Party, rootCertificate, serverCertificate } from "./certificate.ts";
 
 const MAX_COMMON_NAME = 64;

@@ -1,20 +1,20 @@
 import { randomBytes } from "node:crypto";
-import { UnseenError } from "../errors.ts";
-import { parseConnectTo } from "../policy/route.ts";
+import { sameText } from "../base/crypto/same-text.ts";
+import { UnseenError } from "../base/errors.ts";
+import { parseConnectTo } from "../base/net/route.ts";
+import type { Service } from "../protocols/protocol.ts";
+import { kindOf } from "../protocols/registry.ts";
 import { Authority } from "./authority.ts";
-import { Gate } from "./guest/gate.ts";
-import { type FileWriter, guestEnvironment } from "./guest-environment.ts";
-import type { Service } from "./kind.ts";
-import { kindOf } from "./kinds.ts";
+import { Dialer, type Resolver } from "./dial/dialer.ts";
+import { Pools } from "./dial/pools.ts";
+import { Turnstile } from "./exchange/scheduler.ts";
+import { type FileWriter, guestEnvironment } from "./guest/environment.ts";
 import { type Timeouts, timeoutsFrom } from "./limits.ts";
+import { Gate } from "./listen/gate.ts";
 import { keepMemoryLow } from "./memory.ts";
-import { sameText } from "./same-text.ts";
 import { Tenant } from "./tenant.ts";
 import { certificatesIn, trustedCertificates } from "./trust.ts";
-import { Turnstile } from "./turnstile.ts";
 import type { Approver, BrokerPolicy, Recorder } from "./types.ts";
-import { Dialer, type Resolver } from "./upstream/dialer.ts";
-import { Pools } from "./upstream/pools.ts";
 
 export interface BrokerOptions {
   readonly policy: BrokerPolicy;

@@ -1,8 +1,8 @@
 /** The two X.509 certificates that the broker needs, laid out as RFC 5280 has them and as strict verifiers want. */
 import { createHash, type KeyObject, randomBytes, sign } from "node:crypto";
 import * as asn from "asn1js";
-import { ipv6Groups } from "../policy/address.ts";
-import { isAddress } from "../policy/host.ts";
+import { ipv6Groups } from "../base/net/address.ts";
+import { isAddress } from "../base/net/host.ts";
 
 export interface Party {
   readonly name: string;

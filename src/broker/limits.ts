@@ -1,4 +1,4 @@
-import { UnseenError } from "../errors.ts";
+import { UnseenError } from "../base/errors.ts";
 
 /** In milliseconds. A reply that has begun, like a tunnel, may be silent for as long as it likes. */
 export interface Timeouts {

@@ -1,5 +1,5 @@
 import type { Duplex, Readable, Writable } from "node:stream";
-import type { Scheme, Target } from "../policy/host.ts";
+import type { Scheme, Target } from "../base/net/host.ts";
 import type { Field } from "./fields.ts";
 
 /** Where requests go. It comes from the CONNECT or SOCKS target, never from a header. */

@@ -1,7 +1,7 @@
-import type { Binding, HttpBinding } from "../policy/binding.ts";
-import { type HostPattern, readHostPattern, type Scheme, type Target } from "../policy/host.ts";
-import { binds, type HostLists, judgeTarget, type Verdict } from "../policy/network.ts";
-import { kindOf } from "./kinds.ts";
+import { type HostPattern, readHostPattern, type Scheme, type Target } from "../base/net/host.ts";
+import { binds, type HostLists, judgeTarget, type Verdict } from "../base/net/network.ts";
+import type { Binding, HttpBinding } from "../protocols/binding.ts";
+import { kindOf } from "../protocols/registry.ts";
 import type { Origin } from "./messages.ts";
 import type { BrokerPolicy, Credential } from "./types.ts";
 

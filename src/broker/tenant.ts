@@ -1,11 +1,11 @@
 import type { Duplex } from "node:stream";
 import type { Authority } from "./authority.ts";
+import type { Pools } from "./dial/pools.ts";
 import { Journal } from "./journal.ts";
 import { ALLOW_COMMAND, Refusal } from "./refusal.ts";
 import { Rules } from "./rules.ts";
 import { Scrubber } from "./scrub/scrubber.ts";
 import type { ApprovalRequest, Approver, BrokerPolicy, Recorder } from "./types.ts";
-import type { Pools } from "./upstream/pools.ts";
 
 /** Something under way that a change of policy may have to end. */
 export interface Watcher {

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { accessSync, constants, readFileSync, statSync } from "node:fs";
 import { rootCertificates } from "node:tls";
-import { MAX_FILE_BYTES } from "../limits.ts";
+import { MAX_FILE_BYTES } from "../base/limits.ts";
 
 /** Each names a file of trusted certificates to some client, and most replace that client's own store. */
 export const CA_VARIABLES = [

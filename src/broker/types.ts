@@ -1,5 +1,5 @@
-import type { SecretValue } from "../crypto/secret-value.ts";
-import type { Binding } from "../policy/binding.ts";
+import type { SecretValue } from "../base/crypto/secret-value.ts";
+import type { Binding } from "../protocols/binding.ts";
 
 /** A secret that the broker may put to use. */
 export interface Credential {

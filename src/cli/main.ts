@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { CommanderError } from "commander";
-import { errorCode, explain, UnseenError } from "../errors.ts";
-import { usageError } from "./command.ts";
-import { Output } from "./output.ts";
+import { errorCode, explain, UnseenError } from "../base/errors.ts";
+import { usageError } from "../kit/cli/command.ts";
+import { Output } from "../kit/cli/output.ts";
 import { buildProgram, commandName } from "./program.ts";
 
 /** Their own failures must be told apart from their child's. */

@@ -1,5 +1,5 @@
 import { version } from "../../package.json";
-import { UnseenCommand } from "./command.ts";
+import { UnseenCommand } from "../kit/cli/command.ts";
 
 interface Group {
   readonly heading: string;
@@ -15,19 +15,19 @@ export const GROUPS: readonly Group[] = [
   { heading: "Use secrets:", names: ["run"], load: () => import("./commands/run.ts") },
   { heading: "Use secrets:", names: ["sandbox"], load: () => import("./commands/sandbox.ts") },
   { heading: "Use secrets:", names: ["mcp"], load: () => import("./commands/mcp.ts") },
-  { heading: "Use secrets:", names: ["deploy"], load: () => import("./commands/deploy.ts") },
+  { heading: "Use secrets:", names: ["deploy"], load: () => import("../features/deploy/commands.ts") },
   { heading: "Use secrets:", names: ["check", "render", "sign"], load: () => import("./commands/use.ts") },
   { heading: "Use secrets:", names: ["serve"], load: () => import("./commands/serve.ts") },
   { heading: "Use secrets:", names: ["ui"], load: () => import("./commands/ui.ts") },
   { heading: "Secrets:", names: ["list", "ls", "history"], load: () => import("./commands/list.ts") },
   { heading: "Secrets:", names: ["set", "get", "edit", "rm", "restore"], load: () => import("./commands/secrets.ts") },
-  { heading: "Secrets:", names: ["scan"], load: () => import("./commands/scan.ts") },
+  { heading: "Secrets:", names: ["scan"], load: () => import("../features/scan/commands.ts") },
   { heading: "Secrets:", names: ["project", "env", "folder"], load: () => import("./commands/places.ts") },
   { heading: "Access:", names: ["bind", "unbind", "allow", "trust"], load: () => import("./commands/access.ts") },
   { heading: "Access:", names: ["team"], load: () => import("./commands/team.ts") },
   { heading: "Access:", names: ["token"], load: () => import("./commands/token.ts") },
-  { heading: "Access:", names: ["approve"], load: () => import("./commands/approve.ts") },
-  { heading: "Access:", names: ["tenant"], load: () => import("./commands/tenant.ts") },
+  { heading: "Access:", names: ["approve"], load: () => import("../features/approvals/commands.ts") },
+  { heading: "Access:", names: ["tenant"], load: () => import("../features/fleet/commands.ts") },
   { heading: "Access:", names: ["audit"], load: () => import("./commands/audit.ts") },
   { heading: "The vault:", names: ["status"], load: () => import("./commands/status.ts") },
   {
@@ -35,7 +35,7 @@ export const GROUPS: readonly Group[] = [
     names: ["unlock", "lock", "passwd", "backup", "recover"],
     load: () => import("./commands/keys.ts"),
   },
-  { heading: "The vault:", names: ["doctor"], load: () => import("./commands/doctor.ts") },
+  { heading: "The vault:", names: ["doctor"], load: () => import("../features/doctor/commands.ts") },
   { heading: "Other:", names: ["completion", "__complete"], load: () => import("./commands/completion.ts") },
 ];
 

@@ -1,8 +1,9 @@
 /** The table in which the user changes, with a key each, how an agent gets their variables. It stores nothing. */
-import { UnseenError } from "../errors.ts";
-import { type Binding, httpBinding } from "../policy/binding.ts";
-import { isReal } from "../policy/guest-delivery.ts";
-import { openScreen, type Screen } from "../runner/prompt.ts";
+import { UnseenError } from "../base/errors.ts";
+import { isReal } from "../base/guest-delivery.ts";
+import { inert, type Output } from "../kit/cli/output.ts";
+import { openScreen, type Screen } from "../os/terminal/prompt.ts";
+import { type Binding, httpBinding } from "../protocols/binding.ts";
 import {
   afterChoice,
   deliveryOf,
@@ -10,8 +11,7 @@ import {
   type ReviewChoice,
   type ReviewItem,
   storedDataWarnings,
-} from "../vault/review.ts";
-import { inert, type Output } from "./output.ts";
+} from "../vault/secrets/review.ts";
 import { agentGets } from "./secret-text.ts";
 
 const LEGEND = [

@@ -1,5 +1,5 @@
+import type { Context } from "../kit/cli/context.ts";
 import type { Rotation } from "../vault/team/rotate.ts";
-import type { Context } from "./context.ts";
 
 /** The lines that follow a removal or a revocation. */
 export function rotationLines({ out }: Context, who: string, { secrets, tenant_ca }: Rotation): string[] {

@@ -1,11 +1,11 @@
 import { resolve } from "node:path";
+import { UnseenError } from "../base/errors.ts";
+import { MAX_FILE_BYTES } from "../base/limits.ts";
+import { parseHostPattern } from "../base/net/host.ts";
 import { type Broker, type BrokerOptions, startBroker } from "../broker/broker.ts";
-import { UnseenError } from "../errors.ts";
-import { MAX_FILE_BYTES } from "../limits.ts";
-import { parseHostPattern } from "../policy/host.ts";
-import { readBounded } from "../vault/files.ts";
+import { Approver } from "../features/approvals/approver.ts";
+import { readBounded } from "../os/files.ts";
 import type { Session } from "../vault/session.ts";
-import { Approver } from "./approver.ts";
 import { LivePolicy, type Reach } from "./live-policy.ts";
 import type { Planned, Resolved } from "./prepare.ts";
 import { AuditRecorder } from "./recorder.ts";

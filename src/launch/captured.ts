@@ -1,14 +1,14 @@
 /** Runs a command that a program, not the user, asked for, and hands back its redacted output. */
 import { realpathSync, statSync } from "node:fs";
 import { resolve } from "node:path";
-import { UnseenError } from "../errors.ts";
-import { cutMiddle } from "../formats/cut.ts";
-import { isWithin } from "../policy/file-rules.ts";
-import type { Redactor } from "../redact/redactor.ts";
-import { runCaptured, type StreamName } from "../runner/capture.ts";
-import type { Command, Starter } from "../runner/types.ts";
+import { UnseenError } from "../base/errors.ts";
+import { isWithin } from "../base/file-rules.ts";
+import type { Redactor } from "../base/redact/redactor.ts";
+import { cutMiddle } from "../base/text/cut.ts";
+import { runCaptured, type StreamName } from "../os/process/capture.ts";
+import type { Command, Starter } from "../os/process/types.ts";
+import { namesByDelivery } from "../project/plan.ts";
 import type { Session } from "../vault/session.ts";
-import { namesByDelivery } from "./plan.ts";
 import type { RefusedHost } from "./recorder.ts";
 import type { SandboxRequest } from "./request.ts";
 import { openSandbox } from "./sandbox.ts";

@@ -1,12 +1,12 @@
-import type { GuestAccess } from "../broker/guest-socket.ts";
-import type { SecretMap, SecretValue } from "../crypto/secret-value.ts";
-import { keyArguments, splitKey } from "../policy/packages.ts";
-import { childEnvironment, whyNotAVariable } from "../runner/environment.ts";
-import type { Environment } from "../runner/types.ts";
-import { isSourceCredential } from "../sources/sources.ts";
+import type { SecretMap, SecretValue } from "../base/crypto/secret-value.ts";
+import { keyArguments, splitKey } from "../base/packages.ts";
+import type { GuestAccess } from "../broker/guest/socket.ts";
+import { childEnvironment, whyNotAVariable } from "../os/process/environment.ts";
+import type { Environment } from "../os/process/types.ts";
+import type { Delivery } from "../project/plan.ts";
 import type { Session } from "../vault/session.ts";
+import { isSourceCredential } from "../vault/sources/sources.ts";
 import type { Wall } from "../wall/types.ts";
-import type { Delivery } from "./plan.ts";
 import type { Planned } from "./prepare.ts";
 
 /** Where files and the guest socket go: a wall, or a folder in memory. */
@@ -70,7 +70,7 @@ export async function furnish(
   { stack, access, ...goods }: Goods & { stack: AsyncDisposableStack; access: GuestAccess },
 ): Promise<Variables> {
   await writeSecretFiles(site, plan, goods);
-  const { serveGuestSocket } = await import("../broker/guest-socket.ts");
+  const { serveGuestSocket } = await import("../broker/guest/socket.ts");
   const socket = await site.listenUnix("guest.sock");
   stack.use(await serveGuestSocket(socket.fd, access));
   return new Map([

@@ -1,8 +1,8 @@
 /** The sandbox that this process is itself inside. There is no vault here, only the guest socket. */
 
-import { askGuestSocket } from "../broker/guest-client.ts";
-import type { GuestListing } from "../broker/guest-socket.ts";
-import { UnseenError } from "../errors.ts";
+import { UnseenError } from "../base/errors.ts";
+import { askGuestSocket } from "../broker/guest/client.ts";
+import type { GuestListing } from "../broker/guest/socket.ts";
 import type { HostEnv } from "../vault/home.ts";
 
 export type GuestSecret = GuestListing["secrets"][number];

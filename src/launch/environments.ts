@@ -1,10 +1,10 @@
 /** The environment of a start's commands: one, or in a monorepo one for each package. */
-import { folderOfPackage, splitKey } from "../policy/packages.ts";
+import { folderOfPackage, splitKey } from "../base/packages.ts";
+import { packagesOf } from "../project/offers.ts";
+import type { Delivery } from "../project/plan.ts";
 import type { Session } from "../vault/session.ts";
 import { type Site, type Variables, variablesIn } from "./deliver.ts";
-import { packagesOf } from "./offers.ts";
 import type { PackageSwitch } from "./package-switch.ts";
-import type { Delivery } from "./plan.ts";
 
 export interface EnvironmentSpec {
   readonly plan: readonly Delivery[];

@@ -1,12 +1,12 @@
-import type { GuestAccess, GuestListing } from "../broker/guest-socket.ts";
-import { hmacSha256 } from "../crypto/mac.ts";
-import type { SecretValue } from "../crypto/secret-value.ts";
-import { UnseenError } from "../errors.ts";
-import type { RedactTarget } from "../redact/redactor.ts";
+import { hmacSha256 } from "../base/crypto/mac.ts";
+import type { SecretValue } from "../base/crypto/secret-value.ts";
+import { UnseenError } from "../base/errors.ts";
+import type { RedactTarget } from "../base/redact/redactor.ts";
+import type { GuestAccess, GuestListing } from "../broker/guest/socket.ts";
+import type { Delivery } from "../project/plan.ts";
 import type { AuditEvent } from "../vault/audit-chain.ts";
-import { Contents, checkNotSignOnly } from "../vault/contents.ts";
+import { Contents, checkNotSignOnly } from "../vault/secrets/contents.ts";
 import type { Session } from "../vault/session.ts";
-import type { Delivery } from "./plan.ts";
 import type { Planned, Resolved } from "./prepare.ts";
 
 type Action = "fetch" | "sign" | "stat";

@@ -1,15 +1,15 @@
+import type { SecretValue } from "../base/crypto/secret-value.ts";
+import { UnseenError } from "../base/errors.ts";
+import { makePlaceholder } from "../base/values/placeholder.ts";
 import type { BrokerPolicy, Credential } from "../broker/types.ts";
-import type { SecretValue } from "../crypto/secret-value.ts";
-import { UnseenError } from "../errors.ts";
-import { parseManifest } from "../formats/manifest-file.ts";
-import type { NetworkPolicy } from "../policy/manifest.ts";
-import { makePlaceholder } from "../policy/placeholder.ts";
-import { Contents, type Offer, sameOrigin } from "../vault/contents.ts";
+import { parseManifest } from "../project/manifest/file.ts";
+import type { NetworkPolicy } from "../project/manifest/manifest.ts";
+import { allOffers } from "../project/offers.ts";
+import { assignDeliveries, type Delivery } from "../project/plan.ts";
+import { provenContent } from "../project/trust.ts";
+import { MANIFEST_NAME } from "../project/workspace.ts";
+import { Contents, type Offer, sameOrigin } from "../vault/secrets/contents.ts";
 import type { Session } from "../vault/session.ts";
-import { provenContent } from "../vault/trust.ts";
-import { MANIFEST_NAME } from "../vault/workspace.ts";
-import { allOffers } from "./offers.ts";
-import { assignDeliveries, type Delivery } from "./plan.ts";
 import type { Planned, Resolved } from "./prepare.ts";
 import { lookUpGrants } from "./request.ts";
 

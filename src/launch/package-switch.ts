@@ -6,10 +6,10 @@
 
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import type { SecretValue } from "../crypto/secret-value.ts";
-import { isShellVariable, shellWord } from "../formats/export-file.ts";
-import { innermostFirst, packageAt } from "../policy/packages.ts";
-import { DEFAULT_PATH } from "../runner/executable.ts";
+import type { SecretValue } from "../base/crypto/secret-value.ts";
+import { innermostFirst, packageAt } from "../base/packages.ts";
+import { DEFAULT_PATH } from "../os/process/executable.ts";
+import { isShellVariable, shellWord } from "../vault/formats/export-file.ts";
 import { bytesOf, PACKAGE_TABLE, type Site, type Variables } from "./deliver.ts";
 
 const SHELLS = ["sh", "dash", "bash", "zsh"];

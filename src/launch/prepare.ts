@@ -1,13 +1,13 @@
 /** The steps that every start shares: plan from names, put it on record, and only then resolve. */
 
-import type { SecretMap } from "../crypto/secret-value.ts";
-import { UnseenError } from "../errors.ts";
-import { MIN_REDACTED_BYTES, Redactor } from "../redact/redactor.ts";
-import { Contents, type Offer } from "../vault/contents.ts";
-import { readAll } from "../vault/reading.ts";
+import type { SecretMap } from "../base/crypto/secret-value.ts";
+import { UnseenError } from "../base/errors.ts";
+import { MIN_REDACTED_BYTES, Redactor } from "../base/redact/redactor.ts";
+import { allOffers } from "../project/offers.ts";
+import { type Delivery, givesRealValue, namesByDelivery, planDeliveries, type Rules } from "../project/plan.ts";
+import { Contents, type Offer } from "../vault/secrets/contents.ts";
+import { readAll } from "../vault/secrets/reading.ts";
 import type { Session } from "../vault/session.ts";
-import { allOffers } from "./offers.ts";
-import { type Delivery, givesRealValue, namesByDelivery, planDeliveries, type Rules } from "./plan.ts";
 import { type LaunchRequest, lookUpGrants, type NamedGrant, namedGrants } from "./request.ts";
 
 export interface Planned {

@@ -2,18 +2,18 @@
 
 import { statSync } from "node:fs";
 import { join, relative, resolve } from "node:path";
-import { someNames } from "../formats/cut.ts";
-import { formatExport, whyNotExported } from "../formats/export-file.ts";
-import { MAX_FILE_BYTES } from "../limits.ts";
-import { isWithin } from "../policy/file-rules.ts";
-import { folderOfPackage, pathsNamedBy, splitKey } from "../policy/packages.ts";
-import type { Contents } from "../vault/contents.ts";
-import { readBounded } from "../vault/files.ts";
-import { readAll } from "../vault/reading.ts";
+import { isWithin } from "../base/file-rules.ts";
+import { MAX_FILE_BYTES } from "../base/limits.ts";
+import { folderOfPackage, pathsNamedBy, splitKey } from "../base/packages.ts";
+import { someNames } from "../base/text/cut.ts";
+import { readBounded } from "../os/files.ts";
+import { type Delivery, givesRealValue } from "../project/plan.ts";
+import { formatExport, whyNotExported } from "../vault/formats/export-file.ts";
+import type { Contents } from "../vault/secrets/contents.ts";
+import { readAll } from "../vault/secrets/reading.ts";
 import type { Session } from "../vault/session.ts";
 import type { CredentialFile, Wall } from "../wall/types.ts";
 import { bytesOf, type Variables, variablesIn } from "./deliver.ts";
-import { type Delivery, givesRealValue } from "./plan.ts";
 
 const LOADED_BY_DEFAULT = [".env", ".env.local"];
 const MAX_PATH_BYTES = 1024;

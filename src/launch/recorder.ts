@@ -1,7 +1,7 @@
+import { UnseenError } from "../base/errors.ts";
 import type { Recorder, RequestRecord } from "../broker/types.ts";
-import { UnseenError } from "../errors.ts";
 import type { AuditEvent } from "../vault/audit-chain.ts";
-import type { Contents } from "../vault/contents.ts";
+import type { Contents } from "../vault/secrets/contents.ts";
 
 export interface RefusedHost {
   readonly host: string;

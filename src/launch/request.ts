@@ -1,14 +1,14 @@
 import { resolve } from "node:path";
-import { UnseenError } from "../errors.ts";
-import { MAX_FILE_BYTES } from "../limits.ts";
-import { type Binding, httpBinding } from "../policy/binding.ts";
-import { checkKeyName } from "../policy/names.ts";
-import type { Contents } from "../vault/contents.ts";
-import { readBounded } from "../vault/files.ts";
-import type { NamedReference } from "../vault/reading.ts";
+import { UnseenError } from "../base/errors.ts";
+import { MAX_FILE_BYTES } from "../base/limits.ts";
+import { checkKeyName } from "../base/names.ts";
+import { readBounded } from "../os/files.ts";
+import type { Grant } from "../project/plan.ts";
+import { type Binding, httpBinding } from "../protocols/binding.ts";
+import type { Contents } from "../vault/secrets/contents.ts";
+import type { NamedReference } from "../vault/secrets/reading.ts";
 import type { Surroundings } from "../vault/session.ts";
 import type { Backend } from "../wall/types.ts";
-import type { Grant } from "./plan.ts";
 
 /** What the user granted a command. Each text is as its flag takes it, and none holds a value. */
 export interface LaunchRequest {
@@ -83,7 +83,7 @@ export function lookUpGrants(contents: Contents, grants: readonly NamedGrant[]):
 }
 
 async function namesIn(path: string, user: Surroundings): Promise<string[]> {
-  const { parseImportFile } = await import("../formats/import-file.ts");
+  const { parseImportFile } = await import("../vault/formats/import-file.ts");
   using content = readBounded(path, MAX_FILE_BYTES);
   const { entries, unfilled } = parseImportFile(content.expose(), { name: path });
   for (const key of unfilled)

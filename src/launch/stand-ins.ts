@@ -1,8 +1,8 @@
-import { SecretMap, SecretValue } from "../crypto/secret-value.ts";
-import { splitKey } from "../policy/packages.ts";
-import type { StandInCache } from "../policy/stand-in/stand-in.ts";
-import type { Offer } from "../vault/contents.ts";
-import type { Delivery } from "./plan.ts";
+import { SecretMap, SecretValue } from "../base/crypto/secret-value.ts";
+import { splitKey } from "../base/packages.ts";
+import type { StandInCache } from "../base/values/stand-in/stand-in.ts";
+import type { Delivery } from "../project/plan.ts";
+import type { Offer } from "../vault/secrets/contents.ts";
 
 /** A name has one stand-in throughout its project, so two packages that share a secret still agree on it. */
 export async function plannedStandIns(
@@ -12,7 +12,7 @@ export async function plannedStandIns(
 ): Promise<SecretMap> {
   const offers = plan.filter(({ kind }) => kind === "stand-in").map(({ offer }) => offer);
   if (offers.length === 0) return new SecretMap();
-  const { makeStandIns } = await import("../policy/stand-in/stand-in.ts");
+  const { makeStandIns } = await import("../base/values/stand-in/stand-in.ts");
   const requests = offers.map((offer) => {
     const value = (values.get(offer.key) as SecretValue).expose();
     return [offer.key, { value, seed: `${project.id} ${nameBehind(offer)}` }] as const;

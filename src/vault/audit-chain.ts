@@ -1,9 +1,9 @@
-import { type Mac, NO_MAC } from "../crypto/ciphertext.ts";
-import type { Fields } from "../crypto/fields.ts";
-import type { Authenticator } from "../crypto/mac.ts";
-import { type AuditHeadRow, type AuditRow, addAuditRows, findAuditHead, saveAuditHead } from "../store/audit.ts";
-import type { Queries } from "../store/database.ts";
-import type { AuditDetail } from "./audit-log.ts";
+import type { AuditDetail } from "../audit/log.ts";
+import { type Mac, NO_MAC } from "../base/crypto/ciphertext.ts";
+import type { Fields } from "../base/crypto/fields.ts";
+import type { Authenticator } from "../base/crypto/mac.ts";
+import { type AuditHeadRow, type AuditRow, addAuditRows, findAuditHead, saveAuditHead } from "./store/audit.ts";
+import type { Queries } from "./store/database.ts";
 
 /** Something that happened. It holds names, never values. */
 export interface AuditEvent {

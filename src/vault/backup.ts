@@ -1,12 +1,12 @@
 import { existsSync, linkSync, renameSync, rmSync } from "node:fs";
-import { sealBackup, unsealBackup } from "../crypto/backup-file.ts";
-import type { SecretValue } from "../crypto/secret-value.ts";
-import { UnseenError } from "../errors.ts";
-import { SqliteDatabase } from "../store/sqlite.ts";
+import { sealBackup, unsealBackup } from "../base/crypto/backup-file.ts";
+import type { SecretValue } from "../base/crypto/secret-value.ts";
+import { UnseenError } from "../base/errors.ts";
+import { readBounded, StagedFile } from "../os/files.ts";
 import { makeHome } from "./create.ts";
-import { readBounded, StagedFile } from "./files.ts";
 import { openDatabase, vaultExists, vaultFile } from "./home.ts";
-import { unlockWithPassword } from "./unlock.ts";
+import { unlockWithPassword } from "./keys/unlock.ts";
+import { SqliteDatabase } from "./store/sqlite.ts";
 
 const MAX_BACKUP_BYTES = 1024 * 1024 * 1024;
 

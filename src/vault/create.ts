@@ -1,11 +1,11 @@
 import { chmodSync, mkdirSync } from "node:fs";
-import type { SecretValue } from "../crypto/secret-value.ts";
-import { saveIdentity } from "../store/identities.ts";
-import { SqliteDatabase } from "../store/sqlite.ts";
+import type { SecretValue } from "../base/crypto/secret-value.ts";
+import { fileError, StagedFile } from "../os/files.ts";
 import { appendAudit, startChain } from "./audit-chain.ts";
-import { fileError, StagedFile } from "./files.ts";
 import { vaultFile } from "./home.ts";
-import { Identity } from "./identity.ts";
+import { Identity } from "./keys/identity.ts";
+import { saveIdentity } from "./store/identities.ts";
+import { SqliteDatabase } from "./store/sqlite.ts";
 
 /** Builds a vault aside and moves it into place, so that there is a whole one or none. It never replaces one. */
 export async function createVault(home: string, owner: string, password: SecretValue): Promise<void> {

@@ -1,8 +1,8 @@
-import { UnseenError } from "../errors.ts";
-import { allPlaces, allProjects } from "../store/places.ts";
-import { type CurrentSecret, liveSecrets, versionFacts } from "../store/secrets.ts";
+import { UnseenError } from "../base/errors.ts";
 import { formatAddress, isLive } from "./listing.ts";
-import { readVersion } from "./secret-rows.ts";
+import { readVersion } from "./secrets/secret-rows.ts";
+import { allPlaces, allProjects } from "./store/places.ts";
+import { type CurrentSecret, liveSecrets, versionFacts } from "./store/secrets.ts";
 import { ifWithinReach } from "./team/refusals.ts";
 import type { Place, Vault } from "./vault.ts";
 

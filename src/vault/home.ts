@@ -1,9 +1,9 @@
 import { chmodSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { isAbsolute, join, resolve } from "node:path";
-import { UnseenError } from "../errors.ts";
-import { SqliteDatabase } from "../store/sqlite.ts";
-import { damagedVault } from "../store/sqlite-errors.ts";
+import { UnseenError } from "../base/errors.ts";
+import { SqliteDatabase } from "./store/sqlite.ts";
+import { damagedVault } from "./store/sqlite-errors.ts";
 
 export type HostEnv = Readonly<Record<string, string | undefined>>;
 

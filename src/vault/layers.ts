@@ -2,11 +2,11 @@
  * Where a name is looked up. A package's folder lies over the root folder, and an environment over the one that it
  * inherits from; the first layer that has the name supplies its value and all its facts. Nothing here authenticates.
  */
-import { folderOfPackage } from "../policy/packages.ts";
-import type { Queries } from "../store/database.ts";
-import type { PlaceRow } from "../store/places.ts";
-import { type CurrentSecret, findSecret, liveSecrets } from "../store/secrets.ts";
-import { tampered } from "./secret-info.ts";
+import { folderOfPackage } from "../base/packages.ts";
+import { tampered } from "./secrets/secret-info.ts";
+import type { Queries } from "./store/database.ts";
+import type { PlaceRow } from "./store/places.ts";
+import { type CurrentSecret, findSecret, liveSecrets } from "./store/secrets.ts";
 
 /** A workspace is one. */
 export interface Lookup {

@@ -1,12 +1,12 @@
 /** What can be read while the vault is locked. Nothing here is authenticated, and nothing here can decrypt. */
 
-import { UnseenError } from "../errors.ts";
-import { closest } from "../formats/suggest.ts";
-import type { Queries } from "../store/database.ts";
-import { allPlaces, allProjects, findPlace, findProject, type PlaceRow, type ProjectRow } from "../store/places.ts";
-import { type CurrentSecret, countSecrets, findSecret, removedSecrets, versionFacts } from "../store/secrets.ts";
+import { UnseenError } from "../base/errors.ts";
+import { closest } from "../base/text/suggest.ts";
 import { type LayeredSecret, type Layers, type Lookup, layeredSecret, layeredSecrets, layersIn } from "./layers.ts";
-import { type SecretInfo, secretInfo, type VersionInfo, versionInfo } from "./secret-info.ts";
+import { type SecretInfo, secretInfo, type VersionInfo, versionInfo } from "./secrets/secret-info.ts";
+import type { Queries } from "./store/database.ts";
+import { allPlaces, allProjects, findPlace, findProject, type PlaceRow, type ProjectRow } from "./store/places.ts";
+import { type CurrentSecret, countSecrets, findSecret, removedSecrets, versionFacts } from "./store/secrets.ts";
 
 /** Where secrets live. The root folder is the empty string. */
 export interface Address {

@@ -1,9 +1,14 @@
 /** Makes, renames, removes and restores projects, environments and folders. */
 
-import { randomKey } from "../crypto/aead.ts";
-import { UnseenError } from "../errors.ts";
-import type { Queries } from "../store/database.ts";
-import { saveProjectKey } from "../store/identities.ts";
+import type { AuditDetail } from "../audit/log.ts";
+import { randomKey } from "../base/crypto/aead.ts";
+import { UnseenError } from "../base/errors.ts";
+import { type AuditEvent, startChain } from "./audit-chain.ts";
+import { ProjectKey } from "./keys/project-key.ts";
+import { ancestry } from "./layers.ts";
+import { type Address, isLive, livePlaces, placeAt, projectNamed } from "./listing.ts";
+import type { Queries } from "./store/database.ts";
+import { saveProjectKey } from "./store/identities.ts";
 import {
   allPlaces,
   allProjects,
@@ -13,14 +18,9 @@ import {
   type ProjectRow,
   savePlace,
   saveProject,
-} from "../store/places.ts";
-import { countSecrets } from "../store/secrets.ts";
-import { type AuditEvent, startChain } from "./audit-chain.ts";
-import type { AuditDetail } from "./audit-log.ts";
-import { ancestry } from "./layers.ts";
-import { type Address, isLive, livePlaces, placeAt, projectNamed } from "./listing.ts";
-import { ProjectKey } from "./project-key.ts";
-import { isShared } from "./store.ts";
+} from "./store/places.ts";
+import { countSecrets } from "./store/secrets.ts";
+import { isShared } from "./store/store.ts";
 import { foundRoster } from "./team/enrol.ts";
 import { advancePin } from "./team/pins.ts";
 import type { Place, Vault } from "./vault.ts";

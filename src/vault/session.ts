@@ -1,14 +1,14 @@
-import type { SecretValue } from "../crypto/secret-value.ts";
-import { folderOfPackage } from "../policy/packages.ts";
-import type { Queries } from "../store/database.ts";
+import type { SecretValue } from "../base/crypto/secret-value.ts";
+import { folderOfPackage } from "../base/packages.ts";
+import { checkTrust } from "../project/trust.ts";
+import type { Workspace } from "../project/workspace.ts";
 import type { AuditEvent } from "./audit-chain.ts";
 import type { HostEnv } from "./home.ts";
 import type { Lookup } from "./layers.ts";
 import { checkNotRemoved } from "./listing.ts";
 import { describeSubject, ensurePlace } from "./places.ts";
-import { checkTrust } from "./trust.ts";
+import type { Queries } from "./store/database.ts";
 import { eventsAt, type Place, type Vault } from "./vault.ts";
-import type { Workspace } from "./workspace.ts";
 
 /** What a surface knows of its user. */
 export interface Surroundings {

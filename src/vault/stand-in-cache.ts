@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import { mkdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import type { StandInCache } from "../policy/stand-in/stand-in.ts";
-import { StagedFile } from "./files.ts";
+import type { StandInCache } from "../base/values/stand-in/stand-in.ts";
+import { StagedFile } from "../os/files.ts";
 
 const CHECKSUM_BYTES = 32;
 

@@ -1,14 +1,14 @@
-import { errorCode, UnseenError } from "../errors.ts";
-import type { Database, Queries } from "../store/database.ts";
-import { findProjectById, type PlaceRow, type ProjectRow, raiseRevision } from "../store/places.ts";
+import { errorCode, UnseenError } from "../base/errors.ts";
 import { type AuditEvent, appendAudit, type ChainOwner } from "./audit-chain.ts";
-import type { Identity } from "./identity.ts";
-import { Keyring, type TokenAnchor } from "./keyring.ts";
+import type { Identity } from "./keys/identity.ts";
+import { Keyring, type TokenAnchor } from "./keys/keyring.ts";
+import type { ProjectKey } from "./keys/project-key.ts";
 import type { Lookup } from "./layers.ts";
 import { type Address, isAt, layersAt, placeAt } from "./listing.ts";
-import type { ProjectKey } from "./project-key.ts";
-import { tampered } from "./secret-info.ts";
-import { localOf, writeLocally } from "./store.ts";
+import { tampered } from "./secrets/secret-info.ts";
+import type { Database, Queries } from "./store/database.ts";
+import { findProjectById, type PlaceRow, type ProjectRow, raiseRevision } from "./store/places.ts";
+import { localOf, writeLocally } from "./store/store.ts";
 import { notForTokens, outOfScope } from "./team/refusals.ts";
 import type { TokenLimits } from "./team/roster.ts";
 

@@ -1,6 +1,6 @@
 /** Messages between the host and the supervisor: a JSON head, a body of bytes, and descriptors on a second socket. */
-import { close, receiveDescriptors, sendDescriptors } from "../runner/descriptors.ts";
-import { Reader, writeAll } from "../runner/streams.ts";
+import { close, receiveDescriptors, sendDescriptors } from "../os/descriptors.ts";
+import { Reader, writeAll } from "../os/streams.ts";
 
 export interface Sockets {
   readonly control: number;

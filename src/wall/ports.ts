@@ -1,6 +1,6 @@
 /** `forward` and `publish`: loopback ports carried across a network namespace, by sockets that were opened inside it. */
 import { connect, createServer, type ListenOptions, type Socket } from "node:net";
-import { errorCode, UnseenError } from "../errors.ts";
+import { errorCode, UnseenError } from "../base/errors.ts";
 import type { Remote } from "./remote.ts";
 import type { WallSpec } from "./types.ts";
 

@@ -1,7 +1,7 @@
 /** The host's end of the channel. The supervisor lives among the guests, so nothing that it says is trusted. */
-import { UnseenError } from "../errors.ts";
-import { close } from "../runner/descriptors.ts";
-import type { Child, Command, StartOptions, Terminal } from "../runner/types.ts";
+import { UnseenError } from "../base/errors.ts";
+import { close } from "../os/descriptors.ts";
+import type { Child, Command, StartOptions, Terminal } from "../os/process/types.ts";
 import { Channel, type Message, type Sockets } from "./channel.ts";
 import { type Answer, MAX_REPORT_BYTES, type Report, type Request } from "./protocol.ts";
 

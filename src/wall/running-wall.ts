@@ -1,13 +1,13 @@
 /** Turns a back end's enclosure into a `Wall`. */
 import { join } from "node:path";
-import { errorCode, UnseenError } from "../errors.ts";
-import { guestGitFiles } from "../policy/guest-git.ts";
-import { DEFAULT_PATH } from "../runner/executable.ts";
+import { errorCode, UnseenError } from "../base/errors.ts";
+import { DEFAULT_PATH } from "../os/process/executable.ts";
 import type { Enclosure } from "./backends/backend.ts";
-import { writeCover } from "./backends/covers.ts";
+import { writeCover } from "./backends/masks.ts";
 import type { PrepareRequest } from "./protocol.ts";
 import { Remote } from "./remote.ts";
 import type { Backend, CredentialFile, Wall, WallSpec } from "./types.ts";
+import { guestGitFiles } from "./view/guest-git.ts";
 import { trace } from "./view/host-files.ts";
 import { installation } from "./view/system.ts";
 import { watchForRunnables, watchMounts } from "./watch.ts";

@@ -1,7 +1,7 @@
-import type { FilePolicy } from "../policy/manifest.ts";
-import type { StandInCache } from "../policy/stand-in/stand-in.ts";
-import type { HostEnvironment } from "../runner/environment.ts";
-import type { Starter } from "../runner/types.ts";
+import type { StandInCache } from "../base/values/stand-in/stand-in.ts";
+import type { HostEnvironment } from "../os/process/environment.ts";
+import type { Starter } from "../os/process/types.ts";
+import type { FilePolicy } from "../project/manifest/manifest.ts";
 
 export type Backend = "bwrap" | "seatbelt" | "container" | "none";
 

@@ -1,8 +1,8 @@
 /** Opens a wall with the back end that was asked for, or with the first that starts. */
 import { mkdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { errorCode, UnseenError } from "../errors.ts";
-import type { HostEnvironment } from "../runner/environment.ts";
+import { errorCode, UnseenError } from "../base/errors.ts";
+import type { HostEnvironment } from "../os/process/environment.ts";
 import { type BackendRequest, type Enclosure, temporaryPath } from "./backends/backend.ts";
 import { startBubblewrap } from "./backends/bwrap.ts";
 import { runWall } from "./running-wall.ts";

@@ -1,5 +1,5 @@
 /** What mounts cannot enforce by themselves, and so has to be noticed. */
-import { isWithinAny } from "../policy/file-rules.ts";
+import { isWithinAny } from "../base/file-rules.ts";
 import { inspect, list } from "./view/host-files.ts";
 import { type Findings, search } from "./view/search.ts";
 import type { View } from "./view/view.ts";

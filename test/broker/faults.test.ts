@@ -3,7 +3,7 @@ import { createHash, randomBytes } from "node:crypto";
 import { once } from "node:events";
 import http2 from "node:http2";
 import net from "node:net";
-import { httpBinding } from "../../src/policy/binding.ts";
+import { httpBinding } from "../../src/protocols/binding.ts";
 import { until } from "../support/scratch.ts";
 import { API_HOST, listenOnLoopback } from "../support/upstream.ts";
 import { converse, gather, secret, startGuest, startScene, VERSIONS } from "./harness.ts";

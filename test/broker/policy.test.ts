@@ -1,11 +1,11 @@
 import { describe, expect, test } from "bun:test";
 import fc from "fast-check";
-import { classifyAddress } from "../../src/policy/address.ts";
-import { describeBinding, httpBinding } from "../../src/policy/binding.ts";
-import { parseHostPattern, parseTarget, readHostPattern } from "../../src/policy/host.ts";
-import { judgeTarget } from "../../src/policy/network.ts";
-import { matchesPath } from "../../src/policy/path-rule.ts";
-import { companyProxyFor, findRedirect, parseConnectTo } from "../../src/policy/route.ts";
+import { classifyAddress } from "../../src/base/net/address.ts";
+import { parseHostPattern, parseTarget, readHostPattern } from "../../src/base/net/host.ts";
+import { judgeTarget } from "../../src/base/net/network.ts";
+import { matchesPath } from "../../src/base/net/path-rule.ts";
+import { companyProxyFor, findRedirect, parseConnectTo } from "../../src/base/net/route.ts";
+import { describeBinding, httpBinding } from "../../src/protocols/binding.ts";
 
 const SEEDED = { seed: 7, numRuns: 500 };
 const words = (text) => text.trim().split(/\s+/);

@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { OnTerminal } from "../runner/support.ts";
+import { OnTerminal } from "../os/support.ts";
 import { PASSWORD, UNSEEN, User } from "../support/cli.ts";
 import { canary } from "../support/scratch.ts";
 import { exported } from "../vault/support.ts";

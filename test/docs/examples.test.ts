@@ -14,8 +14,8 @@ const NOT_RUN = [
   [/^docker run /, "needs an image of the reader's own"],
   [/^ssh /, "needs another machine"],
   [/git clone .*github\.com/, "needs an account at GitHub; test/broker clones from a server of its own"],
-  [/^unseen approve( \w+ once)?$/, "needs a terminal, or the id of a request that waits; see test/bindings"],
-  [/^unseen team (join --name|add) laptop$/, "needs two people at terminals; see test/team"],
+  [/^unseen approve( \w+ once)?$/, "needs a terminal, or the id of a request that waits; see test/protocols"],
+  [/^unseen team (join --name|add) laptop$/, "needs two people at terminals; see test/vault/team"],
   [/^source <\(unseen completion zsh\)/, "is for zsh; see test/cli"],
 ];
 

@@ -2,7 +2,7 @@ import { expect, test } from "bun:test";
 import { existsSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { scripts } from "../../package.json";
-import { parseManifest } from "../../src/formats/manifest-file.ts";
+import { parseManifest } from "../../src/project/manifest/file.ts";
 import { ROOT } from "../support/scratch.ts";
 import { examplesOf, helpPages, INTERPRETERS, pages, readPage, unknownWords } from "./manual.ts";
 

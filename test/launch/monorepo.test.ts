@@ -1,7 +1,7 @@
 import { beforeAll, expect, test } from "bun:test";
 import { chmodSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { connect } from "../mcp/support.ts";
+import { connect } from "../features/mcp/support.ts";
 import { User } from "../support/cli.ts";
 import { canary, tool } from "../support/scratch.ts";
 import { startUpstream } from "../support/upstream.ts";

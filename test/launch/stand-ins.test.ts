@@ -2,7 +2,7 @@ import { expect, test } from "bun:test";
 import { generateKeyPairSync, randomBytes } from "node:crypto";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { connect } from "../mcp/support.ts";
+import { connect } from "../features/mcp/support.ts";
 import { User } from "../support/cli.ts";
 import { canary, until } from "../support/scratch.ts";
 import { startUpstream } from "../support/upstream.ts";

@@ -2,13 +2,13 @@ import { beforeAll, expect, test } from "bun:test";
 import { existsSync, linkSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { version } from "../../package.json";
-import { startDesktop } from "../sources/desktop.ts";
+import { guest, sandboxed } from "../features/wasm/support.ts";
 import { User } from "../support/cli.ts";
 import { makeHostile } from "../support/hostile-folder.ts";
 import { proveMainJob } from "../support/main-job.ts";
 import { canary, ROOT, scratch } from "../support/scratch.ts";
+import { startDesktop } from "../vault/sources/desktop.ts";
 import { buildImage, IMAGE } from "../wall/image.ts";
-import { guest, sandboxed } from "../wasm/support.ts";
 import { newPrefix, PLATFORM, run } from "./support.ts";
 
 const release = scratch();

@@ -2,7 +2,7 @@ import { afterAll, beforeAll, expect, test } from "bun:test";
 import { cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
-import { serverWith } from "../server/support.ts";
+import { serverWith } from "../http/support.ts";
 import { finish, PASSWORD } from "../support/cli.ts";
 import { canary, ROOT, scratch, tool } from "../support/scratch.ts";
 import { listenOnLoopback, startUpstream } from "../support/upstream.ts";

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "bun:test";
 import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { MIGRATIONS } from "../../src/store/migrations.ts";
+import { MIGRATIONS } from "../../src/vault/store/migrations.ts";
 import { finish, PASSWORD, UNSEEN, User } from "../support/cli.ts";
 import { canary, scratch, tool } from "../support/scratch.ts";
 import { checkpoint, errorOf, exported, filesHolding, vaultFileOf, withDatabase } from "./support.ts";

@@ -2,13 +2,13 @@
 import { describe, expect, setSystemTime, test } from "bun:test";
 import { cpSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { SecretValue } from "../../src/crypto/secret-value.ts";
+import { SecretValue } from "../../src/base/crypto/secret-value.ts";
+import { checkTrust, provenContent } from "../../src/project/trust.ts";
+import { readManifestFile } from "../../src/project/workspace.ts";
 import { checkEverySecret } from "../../src/vault/health.ts";
 import { openDatabase } from "../../src/vault/home.ts";
+import { unlockWithPassword } from "../../src/vault/keys/unlock.ts";
 import { unlockWithToken } from "../../src/vault/team/token-identity.ts";
-import { checkTrust, provenContent } from "../../src/vault/trust.ts";
-import { unlockWithPassword } from "../../src/vault/unlock.ts";
-import { readManifestFile } from "../../src/vault/workspace.ts";
 import { User } from "../support/cli.ts";
 import { exported, vaultFileOf } from "./support.ts";
 

@@ -1,6 +1,6 @@
 /** Opens the vault named on the command line as a later version would, with one more migration. */
-import { MIGRATIONS } from "../../src/store/migrations.ts";
-import { SqliteDatabase } from "../../src/store/sqlite.ts";
+import { MIGRATIONS } from "../../src/vault/store/migrations.ts";
+import { SqliteDatabase } from "../../src/vault/store/sqlite.ts";
 
 const later = `
   CREATE TABLE copied AS SELECT * FROM versions;

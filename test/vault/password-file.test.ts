@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { SecretValue } from "../../src/crypto/secret-value.ts";
+import { SecretValue } from "../../src/base/crypto/secret-value.ts";
 import { createVault } from "../../src/vault/create.ts";
 import { User } from "../support/cli.ts";
 

@@ -1,7 +1,7 @@
 import { beforeAll, beforeEach, expect, test } from "bun:test";
 import { statSync } from "node:fs";
-import { randomKey } from "../../src/crypto/aead.ts";
-import { wrapKey } from "../../src/crypto/key-wrap.ts";
+import { randomKey } from "../../src/base/crypto/aead.ts";
+import { wrapKey } from "../../src/base/crypto/key-wrap.ts";
 import { PASSWORD, User } from "../support/cli.ts";
 import { canary } from "../support/scratch.ts";
 import { checkpoint, errorOf, filesHolding, vaultFileOf, withDatabase } from "./support.ts";

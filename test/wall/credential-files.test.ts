@@ -3,7 +3,7 @@ import { generateKeyPairSync } from "node:crypto";
 import { appendFileSync, symlinkSync } from "node:fs";
 import { join, relative } from "node:path";
 import { seatbeltProfile } from "../../src/wall/backends/seatbelt-profile.ts";
-import { findCredentialFiles } from "../../src/wall/credential-files.ts";
+import { findCredentialFiles } from "../../src/wall/credential-files/find.ts";
 import { planView } from "../../src/wall/view/plan-view.ts";
 import { canary } from "../support/scratch.ts";
 import { buildImage, IMAGE } from "./image.ts";

@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { mkdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { agentProfile } from "../../src/policy/agents.ts";
+import { agentProfile } from "../../src/features/agents/profiles.ts";
 import { User } from "../support/cli.ts";
 import { canary } from "../support/scratch.ts";
 import { inside, put, read, wallFor } from "./support.ts";

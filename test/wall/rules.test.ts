@@ -2,11 +2,11 @@ import { expect, test } from "bun:test";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
-import { hideRules, isEnvFile, isWithin } from "../../src/policy/file-rules.ts";
-import { formatGitConfig, parseGitSettings } from "../../src/policy/git-config.ts";
-import { indexEntries } from "../../src/policy/git-index.ts";
+import { hideRules, isEnvFile, isWithin } from "../../src/base/file-rules.ts";
 import { namespaceFix } from "../../src/wall/backends/bwrap.ts";
 import { seatbeltProfile } from "../../src/wall/backends/seatbelt-profile.ts";
+import { formatGitConfig, parseGitSettings } from "../../src/wall/view/git-config.ts";
+import { indexEntries } from "../../src/wall/view/git-index.ts";
 import { outside, repositoryUser } from "./support.ts";
 
 const SEEDED = { seed: 5, numRuns: 200 };

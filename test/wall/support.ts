@@ -1,8 +1,8 @@
 import { execFileSync } from "node:child_process";
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { Redactor } from "../../src/redact/redactor.ts";
-import { runCaptured } from "../../src/runner/capture.ts";
+import { Redactor } from "../../src/base/redact/redactor.ts";
+import { runCaptured } from "../../src/os/process/capture.ts";
 import { openWall } from "../../src/wall/wall.ts";
 import { User } from "../support/cli.ts";
 

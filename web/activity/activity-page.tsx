@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Span } from "../../src/server/ui/activity-routes.ts";
-import type { Activity } from "../../src/server/ui/tally.ts";
+import type { Span } from "../../src/http/dashboard/activity-routes.ts";
+import type { Activity } from "../../src/http/dashboard/tally.ts";
 import { Segments } from "../kit/buttons.tsx";
 import { useLoaded } from "../kit/loading.ts";
 import { Failure } from "../kit/notices.tsx";

@@ -1,6 +1,6 @@
 import { Fragment, type VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Answer, Approval } from "../../src/launch/approvals.ts";
+import type { Answer, Approval } from "../../src/features/approvals/pending.ts";
 import { Button, Segments } from "../kit/buttons.tsx";
 import { FormDialog, type FormValues } from "../kit/dialog.tsx";
 import { PasswordField } from "../kit/fields.tsx";

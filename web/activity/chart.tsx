@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import type { Bar } from "../../src/server/ui/tally.ts";
+import type { Bar } from "../../src/http/dashboard/tally.ts";
 import { clockTime, count } from "../kit/format.ts";
 
 const SERIES = [

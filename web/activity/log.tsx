@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
-import type { AuditEntry } from "../../src/vault/audit-log.ts";
+import type { AuditEntry } from "../../src/audit/log.ts";
 import { Button, Segments } from "../kit/buttons.tsx";
 import { clockTime } from "../kit/format.ts";
 import { useLoaded } from "../kit/loading.ts";

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Refused } from "../../src/server/ui/tally.ts";
+import type { Refused } from "../../src/http/dashboard/tally.ts";
 import { Button } from "../kit/buttons.tsx";
 import { FormDialog, type FormValues } from "../kit/dialog.tsx";
 import { PasswordField } from "../kit/fields.tsx";

@@ -1,5 +1,5 @@
 /** Talks to `unseen ui`. The session token is kept where only this tab of this origin can read it. */
-import { type ErrorCode, UnseenError } from "../../src/errors.ts";
+import { type ErrorCode, UnseenError } from "../../src/base/errors.ts";
 
 const TOKEN_NAME = "unseen.session";
 

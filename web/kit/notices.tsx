@@ -1,5 +1,5 @@
 import type { ComponentChildren, VNode } from "preact";
-import { UnseenError } from "../../src/errors.ts";
+import { UnseenError } from "../../src/base/errors.ts";
 import { IconButton } from "./buttons.tsx";
 import { inert } from "./format.ts";
 import { Icon, type IconName } from "./icon.tsx";

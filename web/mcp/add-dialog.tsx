@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { McpOverview } from "../../src/server/ui/mcp-routes.ts";
+import type { McpOverview } from "../../src/features/mcp-clients/routes.ts";
 import { Button, IconButton } from "../kit/buttons.tsx";
 import { FormDialog, type FormValues } from "../kit/dialog.tsx";
 import { PasswordField, Select, SelectField, TextField, VERBATIM } from "../kit/fields.tsx";

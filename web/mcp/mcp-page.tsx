@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { McpOverview } from "../../src/server/ui/mcp-routes.ts";
+import type { McpOverview } from "../../src/features/mcp-clients/routes.ts";
 import { Button } from "../kit/buttons.tsx";
 import { useLoaded } from "../kit/loading.ts";
 import { Command, Empty, Failure, Notice } from "../kit/notices.tsx";

@@ -1,5 +1,5 @@
-import { errorCode } from "../../src/errors.ts";
-import type { SecretInfo } from "../../src/vault/secret-info.ts";
+import { errorCode } from "../../src/base/errors.ts";
+import type { SecretInfo } from "../../src/vault/secrets/secret-info.ts";
 import type { Client } from "../api/client.ts";
 
 /** The names that a server can be given. A place that does not exist has none. */

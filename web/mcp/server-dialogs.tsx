@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { McpOverview } from "../../src/server/ui/mcp-routes.ts";
+import type { McpOverview } from "../../src/features/mcp-clients/routes.ts";
 import type { Address } from "../../src/vault/listing.ts";
 import { FormDialog, type FormValues } from "../kit/dialog.tsx";
 import { Field, PasswordField, Select } from "../kit/fields.tsx";

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
-import type { SandboxInfo } from "../../src/launch/lasting/types.ts";
-import type { AuditEntry } from "../../src/vault/audit-log.ts";
+import type { AuditEntry } from "../../src/audit/log.ts";
+import type { SandboxInfo } from "../../src/features/lasting/types.ts";
 import { useLoaded } from "../kit/loading.ts";
 import { Command, Empty, Failure } from "../kit/notices.tsx";
 import { Card, PageHead } from "../kit/page.tsx";

@@ -1,8 +1,8 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Binding } from "../../src/policy/binding.ts";
-import { MIN_REDACTED_BYTES } from "../../src/redact/redactable.ts";
-import type { SecretInfo } from "../../src/vault/secret-info.ts";
+import { MIN_REDACTED_BYTES } from "../../src/base/redact/redactable.ts";
+import type { Binding } from "../../src/protocols/binding.ts";
+import type { SecretInfo } from "../../src/vault/secrets/secret-info.ts";
 import { Segments } from "../kit/buttons.tsx";
 import { FormDialog, type FormValues } from "../kit/dialog.tsx";
 import { Checkbox, PasswordField } from "../kit/fields.tsx";

@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import type { HttpBinding } from "../../src/policy/binding.ts";
+import type { HttpBinding } from "../../src/protocols/binding.ts";
 import type { FormValues } from "../kit/dialog.tsx";
 import { TextField } from "../kit/fields.tsx";
 import { words } from "../kit/format.ts";

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
-import { UnseenError } from "../../src/errors.ts";
-import type { SecretInfo } from "../../src/vault/secret-info.ts";
+import { UnseenError } from "../../src/base/errors.ts";
+import type { SecretInfo } from "../../src/vault/secrets/secret-info.ts";
 import { FormDialog, type FormValues } from "../kit/dialog.tsx";
 import { PasswordField } from "../kit/fields.tsx";
 import { useToast } from "../kit/toasts.tsx";

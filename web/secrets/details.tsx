@@ -1,9 +1,9 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import { type Binding, describeBinding } from "../../src/policy/binding.ts";
-import { type GuestDelivery, guestDelivery } from "../../src/policy/guest-delivery.ts";
-import type { SecretInfo, VersionInfo } from "../../src/vault/secret-info.ts";
-import { deliveryFacts } from "../../src/vault/secret-info.ts";
+import { type GuestDelivery, guestDelivery } from "../../src/base/guest-delivery.ts";
+import { type Binding, describeBinding } from "../../src/protocols/binding.ts";
+import type { SecretInfo, VersionInfo } from "../../src/vault/secrets/secret-info.ts";
+import { deliveryFacts } from "../../src/vault/secrets/secret-info.ts";
 import { Button, IconButton } from "../kit/buttons.tsx";
 import { count } from "../kit/format.ts";
 import { useLoaded } from "../kit/loading.ts";

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
 import type { PlaceInfo } from "../../src/vault/listing.ts";
-import type { SecretInfo } from "../../src/vault/secret-info.ts";
+import type { SecretInfo } from "../../src/vault/secrets/secret-info.ts";
 import { IconButton, Segments } from "../kit/buttons.tsx";
 import { Search, Select } from "../kit/fields.tsx";
 import { words } from "../kit/format.ts";

@@ -1,10 +1,10 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import { errorCode, UnseenError } from "../../src/errors.ts";
-import type { Scope } from "../../src/policy/classify.ts";
-import { isKeyName } from "../../src/policy/names.ts";
-import { VALUE_TYPES } from "../../src/policy/value-types.ts";
-import type { SecretInfo } from "../../src/vault/secret-info.ts";
+import { errorCode, UnseenError } from "../../src/base/errors.ts";
+import { isKeyName } from "../../src/base/names.ts";
+import type { Scope } from "../../src/base/values/classify.ts";
+import { VALUE_TYPES } from "../../src/base/values/value-types.ts";
+import type { SecretInfo } from "../../src/vault/secrets/secret-info.ts";
 import { Segments } from "../kit/buttons.tsx";
 import { FormDialog, type FormValues } from "../kit/dialog.tsx";
 import { Checkbox, Field, PasswordField, SelectField, TextField, VERBATIM } from "../kit/fields.tsx";

@@ -1,8 +1,8 @@
 import type { VNode } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
-import { guestDelivery } from "../../src/policy/guest-delivery.ts";
-import type { SecretInfo } from "../../src/vault/secret-info.ts";
-import { deliveryFacts } from "../../src/vault/secret-info.ts";
+import { guestDelivery } from "../../src/base/guest-delivery.ts";
+import type { SecretInfo } from "../../src/vault/secrets/secret-info.ts";
+import { deliveryFacts } from "../../src/vault/secrets/secret-info.ts";
 import { IconButton } from "../kit/buttons.tsx";
 import { Ago, Badge, Foreign } from "../kit/text.tsx";
 import { canCopy } from "./tasks.tsx";

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
-import type { SecretInfo } from "../../src/vault/secret-info.ts";
+import type { SecretInfo } from "../../src/vault/secrets/secret-info.ts";
 import { Button } from "../kit/buttons.tsx";
 import { count } from "../kit/format.ts";
 import { useLoaded } from "../kit/loading.ts";

@@ -1,7 +1,7 @@
 /** What can be done to a secret. Each task is a dialog. */
 import type { VNode } from "preact";
-import type { Binding } from "../../src/policy/binding.ts";
-import type { SecretInfo } from "../../src/vault/secret-info.ts";
+import type { Binding } from "../../src/protocols/binding.ts";
+import type { SecretInfo } from "../../src/vault/secrets/secret-info.ts";
 import { FormDialog } from "../kit/dialog.tsx";
 import { useToast } from "../kit/toasts.tsx";
 import { BindingDialog, UnbindDialog } from "./binding-dialogs.tsx";

@@ -1,7 +1,7 @@
 import { createContext } from "preact";
 import { useContext } from "preact/hooks";
-import type { Approval } from "../../src/launch/approvals.ts";
-import type { Home } from "../../src/server/ui/vault-routes.ts";
+import type { Approval } from "../../src/features/approvals/pending.ts";
+import type { Home } from "../../src/http/dashboard/vault-routes.ts";
 import type { ProjectInfo } from "../../src/vault/listing.ts";
 import type { Client } from "../api/client.ts";
 import type { View } from "./location.ts";

@@ -1,8 +1,8 @@
-import { SecretValue } from "../../crypto/secret-value.ts";
-import { Redactor, type RedactStream } from "../../redact/redactor.ts";
+import { SecretValue } from "../../base/crypto/secret-value.ts";
+import { Redactor, type RedactStream } from "../../base/redact/redactor.ts";
+import type { Spelling } from "../../protocols/protocol.ts";
+import { kindOf } from "../../protocols/registry.ts";
 import type { Field } from "../fields.ts";
-import type { Spelling } from "../kind.ts";
-import { kindOf } from "../kinds.ts";
 import type { Credential } from "../types.ts";
 import { type Filter, filterWhole, join, NOTHING, view } from "./filter.ts";
 

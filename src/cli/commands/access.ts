@@ -1,20 +1,20 @@
-import { UnseenError } from "../../errors.ts";
-import { diffLines } from "../../formats/diff.ts";
-import { parseManifest } from "../../formats/manifest-file.ts";
-import { awsBindings } from "../../policy/aws-binding.ts";
-import { type Binding, checkBoundHost, checkLimits, describeBinding, httpBinding } from "../../policy/binding.ts";
-import { parseHostPattern } from "../../policy/host.ts";
-import { picksOut } from "../../policy/merge-bindings.ts";
-import { checkKeyName } from "../../policy/names.ts";
-import { MIN_REDACTED_BYTES } from "../../redact/redactable.ts";
-import { bindPostgres, bindSecret, unbindSecret } from "../../vault/bindings.ts";
-import type { SecretInfo } from "../../vault/secret-info.ts";
-import { allowHosts, trustManifest } from "../../vault/trust.ts";
-import { findManifestFile, trustedContent } from "../../vault/workspace.ts";
-import type { UnseenCommand } from "../command.ts";
-import { action, type Context } from "../context.ts";
-import { inert } from "../output.ts";
-import { openSession, openVault } from "../unlocking.ts";
+import { UnseenError } from "../../base/errors.ts";
+import { checkKeyName } from "../../base/names.ts";
+import { parseHostPattern } from "../../base/net/host.ts";
+import { MIN_REDACTED_BYTES } from "../../base/redact/redactable.ts";
+import { diffLines } from "../../base/text/diff.ts";
+import type { UnseenCommand } from "../../kit/cli/command.ts";
+import { action, type Context } from "../../kit/cli/context.ts";
+import { inert } from "../../kit/cli/output.ts";
+import { openSession, openVault } from "../../kit/cli/unlocking.ts";
+import { parseManifest } from "../../project/manifest/file.ts";
+import { allowHosts, trustManifest } from "../../project/trust.ts";
+import { findManifestFile, trustedContent } from "../../project/workspace.ts";
+import { awsBindings } from "../../protocols/aws/binding.ts";
+import { type Binding, checkBoundHost, checkLimits, describeBinding, httpBinding } from "../../protocols/binding.ts";
+import { picksOut } from "../../protocols/merge-bindings.ts";
+import { bindPostgres, bindSecret, unbindSecret } from "../../vault/secrets/bindings.ts";
+import type { SecretInfo } from "../../vault/secrets/secret-info.ts";
 
 interface BindFlags {
   header?: string;

@@ -1,11 +1,11 @@
-import { parseMoment } from "../../formats/time.ts";
-import { type AuditEntry, readAudit } from "../../vault/audit-log.ts";
-import { verifyAudit } from "../../vault/audit-verify.ts";
+import { type AuditEntry, readAudit } from "../../audit/log.ts";
+import { verifyAudit } from "../../audit/verify.ts";
+import { parseMoment } from "../../base/text/time.ts";
+import { type UnseenCommand, wholeNumber } from "../../kit/cli/command.ts";
+import { action, type Context } from "../../kit/cli/context.ts";
+import { count, inert, localTime, type Output } from "../../kit/cli/output.ts";
+import { openVault } from "../../kit/cli/unlocking.ts";
 import { projectNamed } from "../../vault/listing.ts";
-import { type UnseenCommand, wholeNumber } from "../command.ts";
-import { action, type Context } from "../context.ts";
-import { count, inert, localTime, type Output } from "../output.ts";
-import { openVault } from "../unlocking.ts";
 
 interface AuditFlags {
   verify?: boolean;

@@ -1,7 +1,7 @@
 import { Argument, type Command } from "commander";
+import type { UnseenCommand } from "../../kit/cli/command.ts";
+import { action, Context } from "../../kit/cli/context.ts";
 import { listEnvironments, listFolders, listProjects, listSecrets } from "../../vault/listing.ts";
-import type { UnseenCommand } from "../command.ts";
-import { action, Context } from "../context.ts";
 
 /** Each passes the words so far to `unseen __complete`, and falls back on file names. */
 const SCRIPTS = {

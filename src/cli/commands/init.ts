@@ -1,19 +1,19 @@
 import { realpathSync } from "node:fs";
-import { UnseenError } from "../../errors.ts";
-import { DEFAULT_MANIFEST } from "../../policy/manifest.ts";
+import { UnseenError } from "../../base/errors.ts";
+import type { UnseenCommand } from "../../kit/cli/command.ts";
+import { action, type Context } from "../../kit/cli/context.ts";
+import { count } from "../../kit/cli/output.ts";
+import { newPassword, openVault, unlockOptions } from "../../kit/cli/unlocking.ts";
+import { DEFAULT_MANIFEST } from "../../project/manifest/manifest.ts";
+import { nameOfFolder, projectNameFor } from "../../project/project-name.ts";
+import { createManifest } from "../../project/trust.ts";
+import { readManifestFile, trustedContent, workspaceOf } from "../../project/workspace.ts";
 import { createVault } from "../../vault/create.ts";
 import { vaultExists, vaultFile } from "../../vault/home.ts";
+import { cacheKey, DEFAULT_UNLOCK_SECONDS, unlockWithPassword } from "../../vault/keys/unlock.ts";
 import { formatAddress, listProjects } from "../../vault/listing.ts";
-import { nameOfFolder, projectNameFor } from "../../vault/project-name.ts";
 import { ifWithinReach, notForTokens } from "../../vault/team/refusals.ts";
-import { createManifest } from "../../vault/trust.ts";
-import { cacheKey, DEFAULT_UNLOCK_SECONDS, unlockWithPassword } from "../../vault/unlock.ts";
 import type { Vault } from "../../vault/vault.ts";
-import { readManifestFile, trustedContent, workspaceOf } from "../../vault/workspace.ts";
-import type { UnseenCommand } from "../command.ts";
-import { action, type Context } from "../context.ts";
-import { count } from "../output.ts";
-import { newPassword, openVault, unlockOptions } from "../unlocking.ts";
 
 export function register(program: UnseenCommand): void {
   program

@@ -1,15 +1,15 @@
 import { resolve } from "node:path";
-import { UnseenError } from "../../errors.ts";
-import { parseDuration } from "../../formats/time.ts";
+import { UnseenError } from "../../base/errors.ts";
+import { parseDuration } from "../../base/text/time.ts";
+import { type UnseenCommand, usageError } from "../../kit/cli/command.ts";
+import { action, type Context } from "../../kit/cli/context.ts";
+import { count, localTime } from "../../kit/cli/output.ts";
+import { newPassword, openVault, unlockOptions } from "../../kit/cli/unlocking.ts";
 import { recoverBackup, writeBackup } from "../../vault/backup.ts";
 import { vaultFile } from "../../vault/home.ts";
-import { MAX_CACHE_SECONDS } from "../../vault/key-cache.ts";
-import { isoTime } from "../../vault/secret-info.ts";
-import { cacheKey, changePassword, DEFAULT_UNLOCK_SECONDS, keyCache, withPassword } from "../../vault/unlock.ts";
-import { type UnseenCommand, usageError } from "../command.ts";
-import { action, type Context } from "../context.ts";
-import { count, localTime } from "../output.ts";
-import { newPassword, openVault, unlockOptions } from "../unlocking.ts";
+import { MAX_CACHE_SECONDS } from "../../vault/keys/key-cache.ts";
+import { cacheKey, changePassword, DEFAULT_UNLOCK_SECONDS, keyCache, withPassword } from "../../vault/keys/unlock.ts";
+import { isoTime } from "../../vault/secrets/secret-info.ts";
 
 export function register(program: UnseenCommand): void {
   program
@@ -62,7 +62,7 @@ async function unlock(context: Context, flags: { for?: string }): Promise<void> 
 async function lock(context: Context): Promise<void> {
   const cleared = await keyCache(context).clear();
   context.out.result({ locked: true, cleared }, () => (cleared ? "Locked" : "Already locked"));
-  const { listSandboxes } = await import("../../launch/lasting/status.ts");
+  const { listSandboxes } = await import("../../features/lasting/status.ts");
   for (const { name, state } of await listSandboxes(context.home)) {
     if (state === "running")
       context.warn(`sandbox ${name} still uses its secrets; to end that: unseen sandbox stop ${name}`);

@@ -1,8 +1,8 @@
-import { checkKeyName } from "../../policy/names.ts";
+import { checkKeyName } from "../../base/names.ts";
+import type { UnseenCommand } from "../../kit/cli/command.ts";
+import { action, type Context } from "../../kit/cli/context.ts";
+import { localTime } from "../../kit/cli/output.ts";
 import { formatAddress, listSecrets, secretHistory } from "../../vault/listing.ts";
-import type { UnseenCommand } from "../command.ts";
-import { action, type Context } from "../context.ts";
-import { localTime } from "../output.ts";
 import { agentGets, kindOf, notePackages, sizeOf } from "../secret-text.ts";
 
 export function register(program: UnseenCommand): void {

@@ -1,9 +1,9 @@
 import { resolve } from "node:path";
-import { UnseenError } from "../../errors.ts";
-import { type UnseenCommand, usageError } from "../command.ts";
-import { action, type Context } from "../context.ts";
-import { registerClientCommands } from "./mcp-clients.ts";
-import { type ServerFlags, withServerFlags } from "./mcp-flags.ts";
+import { UnseenError } from "../../base/errors.ts";
+import { registerClientCommands } from "../../features/mcp-clients/commands.ts";
+import { type UnseenCommand, usageError } from "../../kit/cli/command.ts";
+import { action, type Context } from "../../kit/cli/context.ts";
+import { type ServerFlags, withServerFlags } from "../../kit/cli/mcp-flags.ts";
 
 interface WrapFlags {
   readonly url?: string;
@@ -46,7 +46,7 @@ async function serve({ env, cwd, warn, flags }: Context, { allowEnv = [], root, 
   if (request.backend === "none") warn("with --backend none, the agent's commands can read the vault and your files");
   // A client with no folder open leaves its variable as written.
   const folder = root === undefined || /^\$\{\w+\}$/.test(root) ? cwd : resolve(cwd, root);
-  const server = await import("../../mcp/server.ts");
+  const server = await import("../../features/mcp-server/server.ts");
   await server.serve({ user: { env, warn, cwd: folder }, flags, environments: allowEnv }, request);
 }
 
@@ -55,10 +55,10 @@ async function wrap(context: Context, argv: string[], { url, header = [], sse }:
     throw usageError("wrap takes a command, or --url with its headers", "see unseen mcp wrap --help");
   try {
     if (url === undefined) {
-      const { wrapCommand } = await import("../../launch/servers/wrap.ts");
+      const { wrapCommand } = await import("../../features/mcp-clients/wrap.ts");
       return await wrapCommand(context, context.flags, argv);
     }
-    const { wrapRemote } = await import("../../launch/servers/bridge.ts");
+    const { wrapRemote } = await import("../../features/mcp-clients/bridge.ts");
     await wrapRemote(context, context.flags, { url, headers: header, sse });
     return 0;
   } catch (error) {

@@ -1,6 +1,12 @@
-import { listSandboxes } from "../../launch/lasting/status.ts";
-import { DEFAULT_MANIFEST } from "../../policy/manifest.ts";
-import { checkFolder, checkLabel } from "../../policy/names.ts";
+import { checkFolder, checkLabel } from "../../base/names.ts";
+import { listSandboxes } from "../../features/lasting/status.ts";
+import { type UnseenCommand, usageError } from "../../kit/cli/command.ts";
+import { action, type Context } from "../../kit/cli/context.ts";
+import { count } from "../../kit/cli/output.ts";
+import { openSession, openVault } from "../../kit/cli/unlocking.ts";
+import { DEFAULT_MANIFEST } from "../../project/manifest/manifest.ts";
+import { followRename } from "../../project/trust.ts";
+import { type Workspace, workspaceOf } from "../../project/workspace.ts";
 import { listEnvironments, listFolders, listProjects, type PlaceInfo } from "../../vault/listing.ts";
 import {
   createPlace,
@@ -13,13 +19,7 @@ import {
   setParent,
 } from "../../vault/places.ts";
 import { moveProject } from "../../vault/team/move.ts";
-import { followRename } from "../../vault/trust.ts";
 import type { Vault } from "../../vault/vault.ts";
-import { type Workspace, workspaceOf } from "../../vault/workspace.ts";
-import { type UnseenCommand, usageError } from "../command.ts";
-import { action, type Context } from "../context.ts";
-import { count } from "../output.ts";
-import { openSession, openVault } from "../unlocking.ts";
 
 const LEVELS: readonly { level: Level; command: string; summary: string; sample: string }[] = [
   { level: "project", command: "project", summary: "projects, each under a key of its own", sample: "shop" },

@@ -1,7 +1,11 @@
-import { errorCode } from "../../errors.ts";
-import { someNames } from "../../formats/cut.ts";
-import { hasTerminal } from "../../runner/prompt.ts";
-import { isTerminal } from "../../runner/terminal.ts";
+import { errorCode } from "../../base/errors.ts";
+import { someNames } from "../../base/text/cut.ts";
+import type { UnseenCommand } from "../../kit/cli/command.ts";
+import { action, type Context } from "../../kit/cli/context.ts";
+import { count } from "../../kit/cli/output.ts";
+import { openSession, openVault } from "../../kit/cli/unlocking.ts";
+import { hasTerminal } from "../../os/terminal/prompt.ts";
+import { isTerminal } from "../../os/terminal/terminal.ts";
 import { formatAddress, listSecrets } from "../../vault/listing.ts";
 import {
   adviceOn,
@@ -13,14 +17,10 @@ import {
   type ReviewChoice,
   type ReviewItem,
   storedDataWarnings,
-} from "../../vault/review.ts";
+} from "../../vault/secrets/review.ts";
 import { Session } from "../../vault/session.ts";
-import type { UnseenCommand } from "../command.ts";
-import { action, type Context } from "../context.ts";
-import { count } from "../output.ts";
 import { chooseOnScreen } from "../review-screen.ts";
 import { agentGets } from "../secret-text.ts";
-import { openSession, openVault } from "../unlocking.ts";
 
 const PASSWORD_TRIES = 3;
 

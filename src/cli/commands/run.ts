@@ -1,9 +1,9 @@
+import type { UnseenCommand } from "../../kit/cli/command.ts";
+import { action, type Context } from "../../kit/cli/context.ts";
+import { withDeliveryFlags } from "../../kit/cli/launch-flags.ts";
+import { reportOutcome } from "../../kit/cli/outcome.ts";
+import { openSession } from "../../kit/cli/unlocking.ts";
 import { type RunRequest, runCommand, runIfInside } from "../../launch/run.ts";
-import type { UnseenCommand } from "../command.ts";
-import { action, type Context } from "../context.ts";
-import { withDeliveryFlags } from "../launch-flags.ts";
-import { reportOutcome } from "../outcome.ts";
-import { openSession } from "../unlocking.ts";
 
 export function register(program: UnseenCommand): void {
   const command = program

@@ -1,14 +1,14 @@
 import { Option, type ParseOptionsResult } from "commander";
+import { registerLasting } from "../../features/lasting/commands.ts";
+import { UnseenCommand, usageError } from "../../kit/cli/command.ts";
+import { action, type Context } from "../../kit/cli/context.ts";
+import { BACKENDS, withSandboxFlags } from "../../kit/cli/launch-flags.ts";
+import { reportGuestOutcome } from "../../kit/cli/outcome.ts";
+import { describeDeliveries, reportRefused, undecided, withHosts } from "../../kit/cli/sandbox-report.ts";
+import { openSession } from "../../kit/cli/unlocking.ts";
 import type { SandboxRequest } from "../../launch/request.ts";
 import { openSandbox, type Sandbox } from "../../launch/sandbox.ts";
-import { runAttached } from "../../runner/attach.ts";
-import { UnseenCommand, usageError } from "../command.ts";
-import { action, type Context } from "../context.ts";
-import { BACKENDS, withSandboxFlags } from "../launch-flags.ts";
-import { reportGuestOutcome } from "../outcome.ts";
-import { openSession } from "../unlocking.ts";
-import { registerLasting } from "./sandbox-lasting.ts";
-import { describeDeliveries, reportRefused, undecided, withHosts } from "./sandbox-report.ts";
+import { runAttached } from "../../os/process/attach.ts";
 
 interface SandboxFlags extends Omit<SandboxRequest, "backend"> {
   readonly backend?: SandboxRequest["backend"] | "wasm";
@@ -59,7 +59,8 @@ export function register(program: UnseenCommand): void {
 
 async function run(context: Context, argv: string[], flags: SandboxFlags): Promise<number> {
   const { out } = context;
-  if (flags.wasmRuntime) return (await import("../../launch/wasm.ts")).serveAsRuntime(argv[0] ?? "", context.env);
+  if (flags.wasmRuntime)
+    return (await import("../../features/wasm/sandbox.ts")).serveAsRuntime(argv[0] ?? "", context.env);
   const sandbox = context.stack.use(await open(context, argv, flags));
   const { wall } = sandbox;
   for (const warning of wall.warnings) out.warn(warning);
@@ -87,7 +88,7 @@ async function open(context: Context, argv: string[], { backend, ...request }: S
     const purpose = { action: "sandbox", argv, program: argv[0], unbound: "none" } as const;
     return openSandbox(await openSession(context), { ...request, backend }, purpose);
   }
-  const { checkWasmRequest, openWasmSandbox } = await import("../../launch/wasm.ts");
+  const { checkWasmRequest, openWasmSandbox } = await import("../../features/wasm/sandbox.ts");
   checkWasmRequest(request, argv, context.cwd);
   const runtime = ["sandbox", "--wasm-runtime", ...(context.out.json ? ["--json"] : []), "--"];
   return openWasmSandbox(await openSession(context), request, { argv, runtime });

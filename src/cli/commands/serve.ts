@@ -1,11 +1,11 @@
 import { Option } from "commander";
-import type { SandboxSettings } from "../../server/core.ts";
+import type { BrokerFlags } from "../../features/fleet/serve.ts";
+import { type UnseenCommand, usageError, wholeNumber } from "../../kit/cli/command.ts";
+import { action, type Context } from "../../kit/cli/context.ts";
+import { BACKENDS } from "../../kit/cli/launch-flags.ts";
+import { openVault } from "../../kit/cli/unlocking.ts";
+import type { SandboxSettings } from "../../kit/http/core.ts";
 import { untilTokenEnds } from "../../vault/team/token-watch.ts";
-import { type UnseenCommand, usageError, wholeNumber } from "../command.ts";
-import { action, type Context } from "../context.ts";
-import { BACKENDS } from "../launch-flags.ts";
-import type { BrokerFlags } from "../serve-broker.ts";
-import { openVault } from "../unlocking.ts";
 
 interface ServeFlags extends SandboxSettings, BrokerFlags {
   readonly broker?: boolean;
@@ -60,7 +60,7 @@ async function serve(context: Context, flags: ServeFlags): Promise<void> {
   }
   if (flags.printToken || flags.rotateToken) return printToken(context, flags);
   const { out } = context;
-  const { startApi } = await import("../../server/api.ts");
+  const { startApi } = await import("../../http/api.ts");
   const options = { vault: await openVault(context), user: context, address: context.flags, sandboxes: flags };
   const { url, port } = context.stack.use(await startApi(options, flags.port ?? DEFAULT_PORT));
   const stopped = stopRequested();
@@ -71,7 +71,7 @@ async function serve(context: Context, flags: ServeFlags): Promise<void> {
 }
 
 async function serveBroker(context: Context, flags: ServeFlags): Promise<void> {
-  const { startReplica } = await import("../serve-broker.ts");
+  const { startReplica } = await import("../../features/fleet/serve.ts");
   const address = await startReplica(context, flags, flags.port ?? DEFAULT_BROKER_PORT);
   const stopped = stopRequested();
   announce(context, address);
@@ -84,7 +84,7 @@ function announce({ out }: Context, address: { url: string; port: number }): voi
 }
 
 async function printToken(context: Context, { rotateToken }: ServeFlags): Promise<void> {
-  const { ApiToken } = await import("../../server/token.ts");
+  const { ApiToken } = await import("../../http/token.ts");
   const vault = await openVault(context);
   using value = (await (rotateToken ? ApiToken.rotate(vault, context) : ApiToken.open(vault, context))).read();
   const token = value.expose().toString();

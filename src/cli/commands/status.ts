@@ -1,8 +1,8 @@
+import type { UnseenCommand } from "../../kit/cli/command.ts";
+import { action, type Context } from "../../kit/cli/context.ts";
+import { count, localTime } from "../../kit/cli/output.ts";
+import { readStatus, type Status } from "../../project/status.ts";
 import { formatAddress } from "../../vault/listing.ts";
-import { readStatus, type Status } from "../../vault/status.ts";
-import type { UnseenCommand } from "../command.ts";
-import { action, type Context } from "../context.ts";
-import { count, localTime } from "../output.ts";
 
 export function register(program: UnseenCommand): void {
   program

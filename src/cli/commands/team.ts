@@ -1,16 +1,16 @@
-import { fingerprint } from "../../crypto/digest.ts";
-import { UnseenError } from "../../errors.ts";
-import { checkLabel } from "../../policy/names.ts";
-import { hasTerminal, promptLine } from "../../runner/prompt.ts";
+import { fingerprint } from "../../base/crypto/digest.ts";
+import { UnseenError } from "../../base/errors.ts";
+import { checkLabel } from "../../base/names.ts";
+import type { UnseenCommand } from "../../kit/cli/command.ts";
+import { action, type Context } from "../../kit/cli/context.ts";
+import { inert, localTime } from "../../kit/cli/output.ts";
+import { openSession, openVault } from "../../kit/cli/unlocking.ts";
+import { hasTerminal, promptLine } from "../../os/terminal/prompt.ts";
+import { namedProject } from "../../project/workspace.ts";
 import { acceptInvitation, askToJoin, checkStated, readInvitation } from "../../vault/team/join.ts";
 import { addMember, findApplicant, listMembers, removeMember } from "../../vault/team/members.ts";
 import { headOf } from "../../vault/team/roster.ts";
-import { namedProject } from "../../vault/workspace.ts";
-import type { UnseenCommand } from "../command.ts";
-import { action, type Context } from "../context.ts";
-import { inert, localTime } from "../output.ts";
 import { rotationLines, warnOfDamage } from "../rotation.ts";
-import { openSession, openVault } from "../unlocking.ts";
 
 interface JoinFlags {
   name?: string;

@@ -1,4 +1,8 @@
-import { parseDuration } from "../../formats/time.ts";
+import { parseDuration } from "../../base/text/time.ts";
+import { type UnseenCommand, usageError } from "../../kit/cli/command.ts";
+import { action, type Context } from "../../kit/cli/context.ts";
+import { inert, localTime } from "../../kit/cli/output.ts";
+import { openSession } from "../../kit/cli/unlocking.ts";
 import {
   createToken,
   DEFAULT_TOKEN_SECONDS,
@@ -6,11 +10,7 @@ import {
   MAX_TOKEN_SECONDS,
   revokeToken,
 } from "../../vault/team/tokens.ts";
-import { type UnseenCommand, usageError } from "../command.ts";
-import { action, type Context } from "../context.ts";
-import { inert, localTime } from "../output.ts";
 import { rotationLines, warnOfDamage } from "../rotation.ts";
-import { openSession } from "../unlocking.ts";
 
 export function register(program: UnseenCommand): void {
   const token = program

@@ -1,19 +1,19 @@
-import { someNames } from "../../formats/cut.ts";
-import { EXPORT_FORMATS, type ExportFormat } from "../../formats/export-file.ts";
+import { folderOfPackage } from "../../base/packages.ts";
+import { someNames } from "../../base/text/cut.ts";
+import type { UnseenCommand } from "../../kit/cli/command.ts";
+import { action, type Context } from "../../kit/cli/context.ts";
+import { count } from "../../kit/cli/output.ts";
+import { openSession } from "../../kit/cli/unlocking.ts";
 import { describeCredentialFiles } from "../../launch/project-files.ts";
-import { folderOfPackage } from "../../policy/packages.ts";
-import { confirm } from "../../runner/prompt.ts";
-import { importFile } from "../../vault/import.ts";
+import { confirm } from "../../os/terminal/prompt.ts";
+import { sessionForFile } from "../../project/monorepo.ts";
+import { EXPORT_FORMATS, type ExportFormat } from "../../vault/formats/export-file.ts";
 import { formatAddress } from "../../vault/listing.ts";
-import { sessionForFile } from "../../vault/monorepo.ts";
-import { exportSecrets } from "../../vault/reading.ts";
-import { adviceOn, afterChoice, openReview, type ReviewChoice, type ReviewItem } from "../../vault/review.ts";
-import { findCredentialFiles } from "../../wall/credential-files.ts";
-import type { UnseenCommand } from "../command.ts";
-import { action, type Context } from "../context.ts";
-import { count } from "../output.ts";
+import { importFile } from "../../vault/secrets/import.ts";
+import { exportSecrets } from "../../vault/secrets/reading.ts";
+import { adviceOn, afterChoice, openReview, type ReviewChoice, type ReviewItem } from "../../vault/secrets/review.ts";
+import { findCredentialFiles } from "../../wall/credential-files/find.ts";
 import { agentGets, notePackages } from "../secret-text.ts";
-import { openSession } from "../unlocking.ts";
 import { isInteractive, reviewOnScreen } from "./review.ts";
 
 interface ImportFlags {

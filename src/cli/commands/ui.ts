@@ -1,11 +1,11 @@
-import { errorCode, explain } from "../../errors.ts";
-import { isInForeground, isTerminal } from "../../runner/terminal.ts";
-import { LINK_MS } from "../../server/ui/admission.ts";
-import { openInBrowser } from "../../server/ui/browser.ts";
-import type { Dashboard } from "../../server/ui/dashboard.ts";
-import { type UnseenCommand, wholeNumber } from "../command.ts";
-import { action, type Context } from "../context.ts";
-import { openVault } from "../unlocking.ts";
+import { errorCode, explain } from "../../base/errors.ts";
+import { LINK_MS } from "../../http/dashboard/admission.ts";
+import { openInBrowser } from "../../http/dashboard/browser.ts";
+import type { Dashboard } from "../../http/dashboard/dashboard.ts";
+import { type UnseenCommand, wholeNumber } from "../../kit/cli/command.ts";
+import { action, type Context } from "../../kit/cli/context.ts";
+import { openVault } from "../../kit/cli/unlocking.ts";
+import { isInForeground, isTerminal } from "../../os/terminal/terminal.ts";
 import { stopRequested } from "./serve.ts";
 
 interface UiFlags {
@@ -24,8 +24,8 @@ export function register(program: UnseenCommand): void {
 }
 
 async function ui(context: Context, { port = 0, open }: UiFlags): Promise<void> {
-  const { Core } = await import("../../server/core.ts");
-  const { startDashboard } = await import("../../server/ui/dashboard.ts");
+  const { Core } = await import("../../kit/http/core.ts");
+  const { startDashboard } = await import("../../http/dashboard/dashboard.ts");
   // An untrusted unseen.toml would fail every request. Outside a project, the dashboard shows them all.
   await context.workspace().catch((error: unknown) => {
     if (errorCode(error) !== "ERR_NO_PROJECT") throw error;

@@ -1,14 +1,14 @@
-import { askGuestSocket } from "../../broker/guest-client.ts";
+import { MAX_FILE_BYTES, MAX_MESSAGE_BYTES } from "../../base/limits.ts";
+import { checkKeyName } from "../../base/names.ts";
+import { askGuestSocket } from "../../broker/guest/client.ts";
+import type { UnseenCommand } from "../../kit/cli/command.ts";
+import { action, type Context } from "../../kit/cli/context.ts";
+import { count } from "../../kit/cli/output.ts";
+import { openSession } from "../../kit/cli/unlocking.ts";
 import { parseNamedReference } from "../../launch/request.ts";
-import { MAX_FILE_BYTES, MAX_MESSAGE_BYTES } from "../../limits.ts";
-import { checkKeyName } from "../../policy/names.ts";
-import { readBounded } from "../../vault/files.ts";
-import { checkSecrets, renderText, signMessage } from "../../vault/reading.ts";
-import type { UnseenCommand } from "../command.ts";
-import { action, type Context } from "../context.ts";
-import { count } from "../output.ts";
+import { readBounded } from "../../os/files.ts";
+import { checkSecrets, renderText, signMessage } from "../../vault/secrets/reading.ts";
 import { notePackages } from "../secret-text.ts";
-import { openSession } from "../unlocking.ts";
 
 export function register(program: UnseenCommand): void {
   program

@@ -1,10 +1,10 @@
 /** The steps by which a roster starts and grows. Each works in the caller's transaction. */
-import { UnseenError } from "../../errors.ts";
-import type { Queries } from "../../store/database.ts";
-import { addRosterRow, deleteWrappedKeys, saveMemberKey } from "../../store/roster.ts";
-import type { Identity } from "../identity.ts";
-import type { ProjectKey } from "../project-key.ts";
-import { isShared, writeLocally } from "../store.ts";
+import { UnseenError } from "../../base/errors.ts";
+import type { Identity } from "../keys/identity.ts";
+import type { ProjectKey } from "../keys/project-key.ts";
+import type { Queries } from "../store/database.ts";
+import { addRosterRow, deleteWrappedKeys, saveMemberKey } from "../store/roster.ts";
+import { isShared, writeLocally } from "../store/store.ts";
 import type { Vault } from "../vault.ts";
 import { writePin } from "./pins.ts";
 import { amend, emptyRoster, memberId, type Newcomer, type Roster } from "./roster.ts";

@@ -1,11 +1,11 @@
 /** A newcomer's side: they ask, a member adds them, and they accept the roster that they were added to. */
-import { fingerprint, isFingerprintOf } from "../../crypto/digest.ts";
-import { UnseenError } from "../../errors.ts";
-import { checkLabel } from "../../policy/names.ts";
-import { rosterRows, saveApplicant } from "../../store/roster.ts";
+import { fingerprint, isFingerprintOf } from "../../base/crypto/digest.ts";
+import { UnseenError } from "../../base/errors.ts";
+import { checkLabel } from "../../base/names.ts";
 import { appendAudit } from "../audit-chain.ts";
 import { projectNamed } from "../listing.ts";
-import { isShared, localOf } from "../store.ts";
+import { rosterRows, saveApplicant } from "../store/roster.ts";
+import { isShared, localOf } from "../store/store.ts";
 import type { Vault } from "../vault.ts";
 import { checkRoomFor } from "./enrol.ts";
 import { readPin, writePin } from "./pins.ts";

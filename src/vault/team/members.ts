@@ -1,13 +1,13 @@
 /** The people on a project's roster. All are equal: any of them can add or remove another. */
-import { fingerprint, isFingerprintOf } from "../../crypto/digest.ts";
-import { isWrappingKey } from "../../crypto/key-wrap.ts";
-import { UnseenError } from "../../errors.ts";
-import { isLabel } from "../../policy/names.ts";
-import type { Queries } from "../../store/database.ts";
-import { allApplicants, deleteApplicants } from "../../store/roster.ts";
+import { fingerprint, isFingerprintOf } from "../../base/crypto/digest.ts";
+import { isWrappingKey } from "../../base/crypto/key-wrap.ts";
+import { UnseenError } from "../../base/errors.ts";
+import { isLabel } from "../../base/names.ts";
 import { projectNamed } from "../listing.ts";
-import { isoTime } from "../secret-info.ts";
-import { isShared } from "../store.ts";
+import { isoTime } from "../secrets/secret-info.ts";
+import type { Queries } from "../store/database.ts";
+import { allApplicants, deleteApplicants } from "../store/roster.ts";
+import { isShared } from "../store/store.ts";
 import type { Vault } from "../vault.ts";
 import { enrol } from "./enrol.ts";
 import { headOf, memberId, type Newcomer } from "./roster.ts";

@@ -1,6 +1,6 @@
 /** The reasons for which an identity cannot open a project that is there. */
-import { errorCode, UnseenError } from "../../errors.ts";
-import { isoTime } from "../secret-info.ts";
+import { errorCode, UnseenError } from "../../base/errors.ts";
+import { isoTime } from "../secrets/secret-info.ts";
 
 const OUT_OF_REACH = ["ERR_NOT_JOINED", "ERR_NOT_A_MEMBER", "ERR_TOKEN_SCOPE"];
 const NEW_TOKEN = "a member makes a new one: unseen token create NAME";

@@ -3,11 +3,11 @@
  * of the one before and signed by someone who was a member by then. The project's key proves nothing here, since
  * those who were removed knew it.
  */
-import { digest } from "../../crypto/digest.ts";
-import { isSignedBy } from "../../crypto/signature.ts";
-import { UnseenError } from "../../errors.ts";
-import type { RosterRow } from "../../store/roster.ts";
-import type { Identity, PublicKeys } from "../identity.ts";
+import { digest } from "../../base/crypto/digest.ts";
+import { isSignedBy } from "../../base/crypto/signature.ts";
+import { UnseenError } from "../../base/errors.ts";
+import type { Identity, PublicKeys } from "../keys/identity.ts";
+import type { RosterRow } from "../store/roster.ts";
 
 export interface TokenLimits {
   readonly expires_at: number;

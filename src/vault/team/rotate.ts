@@ -1,13 +1,17 @@
 /** Takes holders off a roster, and puts the whole project under a key that they never had. */
-import { randomKey } from "../../crypto/aead.ts";
-import { isWrappingKey } from "../../crypto/key-wrap.ts";
-import { errorCode } from "../../errors.ts";
-import { findAuditHead, retiredKeys, saveRetiredKey } from "../../store/audit.ts";
-import { inBatches, type Queries } from "../../store/database.ts";
-import { findFleet } from "../../store/fleets.ts";
-import { manifestsOf, saveManifest } from "../../store/manifests.ts";
-import { allPlaces, type PlaceRow, savePlace, saveProject } from "../../store/places.ts";
-import { addRosterRow, deleteWrappedKeys, saveMemberKey } from "../../store/roster.ts";
+import { randomKey } from "../../base/crypto/aead.ts";
+import { isWrappingKey } from "../../base/crypto/key-wrap.ts";
+import { errorCode } from "../../base/errors.ts";
+import { type AuditEvent, saveHead } from "../audit-chain.ts";
+import { ProjectKey } from "../keys/project-key.ts";
+import { formatAddress, isLive } from "../listing.ts";
+import { tampered } from "../secrets/secret-info.ts";
+import { findAuditHead, retiredKeys, saveRetiredKey } from "../store/audit.ts";
+import { inBatches, type Queries } from "../store/database.ts";
+import { findFleet } from "../store/fleets.ts";
+import { manifestsOf, saveManifest } from "../store/manifests.ts";
+import { allPlaces, type PlaceRow, savePlace, saveProject } from "../store/places.ts";
+import { addRosterRow, deleteWrappedKeys, saveMemberKey } from "../store/roster.ts";
 import {
   allVersions,
   type CurrentSecret,
@@ -15,13 +19,9 @@ import {
   removedSecrets,
   replaceCiphertext,
   saveSecret,
-} from "../../store/secrets.ts";
-import { type AuditEvent, saveHead } from "../audit-chain.ts";
-import { readFleet, writeFleet } from "../fleet/fleet.ts";
-import { formatAddress, isLive } from "../listing.ts";
-import { ProjectKey } from "../project-key.ts";
-import { tampered } from "../secret-info.ts";
+} from "../store/secrets.ts";
 import type { Vault } from "../vault.ts";
+import { readFleet, writeFleet } from "./fleet.ts";
 import { amend, type Member } from "./roster.ts";
 import type { Team } from "./team.ts";
 

@@ -1,9 +1,9 @@
-import { UnseenError } from "../../errors.ts";
-import { closest } from "../../formats/suggest.ts";
-import type { Queries } from "../../store/database.ts";
-import type { ProjectRow } from "../../store/places.ts";
+import { UnseenError } from "../../base/errors.ts";
+import { closest } from "../../base/text/suggest.ts";
+import type { ProjectKey } from "../keys/project-key.ts";
 import { projectNamed } from "../listing.ts";
-import type { ProjectKey } from "../project-key.ts";
+import type { Queries } from "../store/database.ts";
+import type { ProjectRow } from "../store/places.ts";
 import type { Vault } from "../vault.ts";
 import { foundRoster } from "./enrol.ts";
 import type { Member, Roster } from "./roster.ts";

@@ -1,14 +1,14 @@
 /** A token is 256 random bits. Its identity's private key is in the store, sealed under a key derived from them. */
-import { randomKey } from "../../crypto/aead.ts";
-import { digest } from "../../crypto/digest.ts";
-import { deriveKey } from "../../crypto/mac.ts";
-import { SecretValue } from "../../crypto/secret-value.ts";
-import { UnseenError } from "../../errors.ts";
-import type { Database } from "../../store/database.ts";
-import { findToken, type IdentityRow } from "../../store/identities.ts";
-import { Identity } from "../identity.ts";
-import type { TokenAnchor } from "../keyring.ts";
-import { isShared } from "../store.ts";
+import { randomKey } from "../../base/crypto/aead.ts";
+import { digest } from "../../base/crypto/digest.ts";
+import { deriveKey } from "../../base/crypto/mac.ts";
+import { SecretValue } from "../../base/crypto/secret-value.ts";
+import { UnseenError } from "../../base/errors.ts";
+import { Identity } from "../keys/identity.ts";
+import type { TokenAnchor } from "../keys/keyring.ts";
+import type { Database } from "../store/database.ts";
+import { findToken, type IdentityRow } from "../store/identities.ts";
+import { isShared } from "../store/store.ts";
 import { Vault } from "../vault.ts";
 
 const TOKEN = /^unseen_[0-9a-f]{64}$/;

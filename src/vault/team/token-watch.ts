@@ -1,4 +1,4 @@
-import { errorCode } from "../../errors.ts";
+import { errorCode } from "../../base/errors.ts";
 import type { Vault } from "../vault.ts";
 
 const POLL_MS = 500;

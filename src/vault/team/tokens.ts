@@ -1,14 +1,14 @@
 /** Tokens are entries of a roster, as people are, so revoking one takes the key away from it. */
-import type { SecretValue } from "../../crypto/secret-value.ts";
-import { checkLabel } from "../../policy/names.ts";
-import { saveIdentity } from "../../store/identities.ts";
-import { saveManifest } from "../../store/manifests.ts";
-import { Identity } from "../identity.ts";
+import type { SecretValue } from "../../base/crypto/secret-value.ts";
+import { checkLabel } from "../../base/names.ts";
+import { manifestDigest } from "../../project/workspace.ts";
+import { Identity } from "../keys/identity.ts";
 import { projectNamed } from "../listing.ts";
-import { isoTime } from "../secret-info.ts";
+import { isoTime } from "../secrets/secret-info.ts";
 import type { Session } from "../session.ts";
+import { saveIdentity } from "../store/identities.ts";
+import { saveManifest } from "../store/manifests.ts";
 import type { Vault } from "../vault.ts";
-import { manifestDigest } from "../workspace.ts";
 import { enrol } from "./enrol.ts";
 import { headOf, type Member, type TokenLimits } from "./roster.ts";
 import { type Rotation, rotate } from "./rotate.ts";

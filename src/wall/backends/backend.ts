@@ -2,18 +2,18 @@
 import { mkdirSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { UnseenError } from "../../errors.ts";
-import { close, socketPair } from "../../runner/descriptors.ts";
-import type { HostEnvironment } from "../../runner/environment.ts";
-import { type Helper, startHelper } from "../../runner/helper.ts";
+import { UnseenError } from "../../base/errors.ts";
+import { close, socketPair } from "../../os/descriptors.ts";
+import type { HostEnvironment } from "../../os/process/environment.ts";
+import { type Helper, startHelper } from "../../os/process/helper.ts";
 import type { Sockets } from "../channel.ts";
 import type { WallSpec } from "../types.ts";
 import { trace } from "../view/host-files.ts";
 import type { View } from "../view/view.ts";
-import { makeCovers } from "./covers.ts";
 import { type Leftovers, sweepAfterwards } from "./leftovers.ts";
+import { makeCovers } from "./masks.ts";
+import { holdPlace } from "./mountpoints.ts";
 import { LASTING_HOME, type MountPlan, planMounts } from "./mounts.ts";
-import { holdPlace } from "./placeholders.ts";
 
 /** Paths as the guest knows them. */
 export interface Places {

@@ -1,9 +1,9 @@
 /** Linux namespaces, through bubblewrap. */
 import { existsSync, openSync, readFileSync } from "node:fs";
 import { join, relative } from "node:path";
-import { UnseenError } from "../../errors.ts";
-import { close } from "../../runner/descriptors.ts";
-import { findProgram, runHelper } from "../../runner/helper.ts";
+import { UnseenError } from "../../base/errors.ts";
+import { close } from "../../os/descriptors.ts";
+import { findProgram, runHelper } from "../../os/process/helper.ts";
 import { installation } from "../view/system.ts";
 import {
   type BackendRequest,

@@ -1,10 +1,10 @@
 /** A container of the user's image, through Podman or Docker. Our own Bun is mounted in to run the supervisor. */
 import { rmSync } from "node:fs";
 import { basename, join } from "node:path";
-import { errorCode, UnseenError } from "../../errors.ts";
-import { acceptUnix, close, listenUnix } from "../../runner/descriptors.ts";
-import type { HostEnvironment } from "../../runner/environment.ts";
-import { findProgram, type Helper, runHelper, startHelper } from "../../runner/helper.ts";
+import { errorCode, UnseenError } from "../../base/errors.ts";
+import { acceptUnix, close, listenUnix } from "../../os/descriptors.ts";
+import type { HostEnvironment } from "../../os/process/environment.ts";
+import { findProgram, type Helper, runHelper, startHelper } from "../../os/process/helper.ts";
 import type { Sockets } from "../channel.ts";
 import { traceTrusted } from "../view/host-files.ts";
 import { installation } from "../view/system.ts";

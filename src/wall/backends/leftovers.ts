@@ -1,13 +1,13 @@
 /** Removes what a wall made on the host, whether we end in good order or are killed. */
 import { chmodSync, readFileSync, rmSync, writeSync } from "node:fs";
 import { join } from "node:path";
-import { close, pipe } from "../../runner/descriptors.ts";
-import type { HostEnvironment } from "../../runner/environment.ts";
-import { runHelper, startHelper } from "../../runner/helper.ts";
+import { close, pipe } from "../../os/descriptors.ts";
+import type { HostEnvironment } from "../../os/process/environment.ts";
+import { runHelper, startHelper } from "../../os/process/helper.ts";
 import { inspect, list } from "../view/host-files.ts";
 import { installation } from "../view/system.ts";
 import type { Guard } from "../view/view.ts";
-import { releasePlace } from "./placeholders.ts";
+import { releasePlace } from "./mountpoints.ts";
 
 export interface Leftovers {
   readonly folders: readonly string[];

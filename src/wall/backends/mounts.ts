@@ -1,6 +1,6 @@
 /** A view as a list of mounts, for the back ends that have a mount namespace. */
 import { dirname, join } from "node:path";
-import { ancestors, isWithin } from "../../policy/file-rules.ts";
+import { ancestors, isWithin } from "../../base/file-rules.ts";
 import type { Link } from "../view/host-files.ts";
 import type { View } from "../view/view.ts";
 

@@ -1,8 +1,8 @@
 /** No wall. The supervisor still runs, so that the command ends with us and its files go. */
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
-import { UnseenError } from "../../errors.ts";
-import { memoryFolder } from "../../runner/memory-folder.ts";
+import { UnseenError } from "../../base/errors.ts";
+import { memoryFolder } from "../../os/memory-folder.ts";
 import { installation } from "../view/system.ts";
 import { type BackendRequest, type Enclosure, lastLine, startWithSockets, temporaryPath } from "./backend.ts";
 import { sweepAfterwards } from "./leftovers.ts";

@@ -10,7 +10,7 @@ import {
   isWithin,
   isWithinAny,
   NOT_SECRET_ENDING,
-} from "../../policy/file-rules.ts";
+} from "../../base/file-rules.ts";
 import type { View } from "../view/view.ts";
 import type { Places } from "./backend.ts";
 

@@ -1,8 +1,8 @@
 /** macOS's Seatbelt. The supervisor stays outside, where no guest can signal it, and confines each command it starts. */
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { close } from "../../runner/descriptors.ts";
-import { runHelper } from "../../runner/helper.ts";
+import { close } from "../../os/descriptors.ts";
+import { runHelper } from "../../os/process/helper.ts";
 import { GIT_LOGIN } from "../view/hidden.ts";
 import { type BackendRequest, type Enclosure, lastLine, unavailable } from "./backend.ts";
 import { startOnHost } from "./none.ts";

@@ -1,11 +1,11 @@
 /** The commands that the supervisor has started, and all that they leave running. */
-import { SecretValue } from "../../crypto/secret-value.ts";
-import { UnseenError } from "../../errors.ts";
-import { cFunction, MACOS } from "../../runner/libc.ts";
-import { localStarter } from "../../runner/local.ts";
-import { type LocalChild, signalDescendant } from "../../runner/local-child.ts";
-import { listProcesses, type ProcessFacts, selectTree } from "../../runner/process-tree.ts";
-import { sendSignal } from "../../runner/signals.ts";
+import { SecretValue } from "../../base/crypto/secret-value.ts";
+import { UnseenError } from "../../base/errors.ts";
+import { cFunction, MACOS } from "../../os/libc.ts";
+import { localStarter } from "../../os/process/local.ts";
+import { type LocalChild, signalDescendant } from "../../os/process/local-child.ts";
+import { listProcesses, type ProcessFacts, selectTree } from "../../os/process/process-tree.ts";
+import { sendSignal } from "../../os/process/signals.ts";
 import type { Message } from "../channel.ts";
 import type { StartRequest } from "../protocol.ts";
 

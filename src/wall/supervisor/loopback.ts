@@ -1,6 +1,6 @@
 /** TCP sockets on this network's loopback, as bare descriptors that can be handed to the host. */
-import { close, closeOnExec, setNonBlocking } from "../../runner/descriptors.ts";
-import { cFunction, checked, cMemory, errno, MACOS, systemError } from "../../runner/libc.ts";
+import { close, closeOnExec, setNonBlocking } from "../../os/descriptors.ts";
+import { cFunction, checked, cMemory, errno, MACOS, systemError } from "../../os/libc.ts";
 import type { LoopbackAddress } from "../protocol.ts";
 
 const AF_INET = 2;

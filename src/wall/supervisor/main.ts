@@ -5,13 +5,13 @@
  *     supervisor.js confined|unconfined [SOCKET]    the sockets are 3 and 4, or two connections to SOCKET
  *     supervisor.js sweep LEFTOVERS...              clears up after a host that was killed
  */
-import { close, closeOnExec, connectUnix } from "../../runner/descriptors.ts";
-import { harden } from "../../runner/harden.ts";
+import { close, closeOnExec, connectUnix } from "../../os/descriptors.ts";
+import { harden } from "../../os/harden.ts";
+import { installFilter } from "../../os/seccomp.ts";
 import { Channel } from "../channel.ts";
 import { MAX_REQUEST_BYTES, type Numbered } from "../protocol.ts";
 import { Guests } from "./guests.ts";
 import { answer } from "./requests.ts";
-import { installFilter } from "./seccomp.ts";
 
 async function supervise(confined: boolean, socket: string | undefined): Promise<void> {
   harden();

@@ -1,9 +1,9 @@
 /** Does what the host asks, and reports. */
 import { chmodSync, lstatSync, mkdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import type { UnseenError } from "../../errors.ts";
-import { close, listenUnix } from "../../runner/descriptors.ts";
-import { localStarter } from "../../runner/local.ts";
+import type { UnseenError } from "../../base/errors.ts";
+import { close, listenUnix } from "../../os/descriptors.ts";
+import { localStarter } from "../../os/process/local.ts";
 import type { Channel, Message } from "../channel.ts";
 import type { Answer, Numbered, PrepareRequest, Report } from "../protocol.ts";
 import type { Guests } from "./guests.ts";

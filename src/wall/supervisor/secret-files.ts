@@ -1,9 +1,9 @@
 import { chmodSync, closeSync, constants, lstatSync, mkdirSync, openSync, unlinkSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
-import { errorCode, UnseenError } from "../../errors.ts";
-import { MAX_VALUE_BYTES } from "../../limits.ts";
-import { MACOS } from "../../runner/libc.ts";
-import { isInMemory } from "../../runner/memory-folder.ts";
+import { errorCode, UnseenError } from "../../base/errors.ts";
+import { MAX_VALUE_BYTES } from "../../base/limits.ts";
+import { MACOS } from "../../os/libc.ts";
+import { isInMemory } from "../../os/memory-folder.ts";
 
 /** A guest may have changed the folder since it was made. On macOS it is a RAM disk, which the runner checked. */
 export function readySecretsFolder(folder: string): void {

@@ -1,11 +1,11 @@
 /** An agent's lasting private copy of its config, made once from the user's. */
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import { type Table, valueAt } from "../../formats/mcp/changes.ts";
-import { OTHER_CLIENT } from "../../formats/mcp/clients.ts";
-import { findCredentials } from "../../formats/mcp/credentials.ts";
-import { serverEntries } from "../../formats/mcp/entries.ts";
-import { type AgentProfile, withoutPrivateTables } from "../../policy/agents.ts";
+import { type AgentProfile, withoutPrivateTables } from "../../features/agents/profiles.ts";
+import { type Table, valueAt } from "../../features/mcp-clients/config/changes.ts";
+import { OTHER_CLIENT } from "../../features/mcp-clients/config/clients.ts";
+import { findCredentials } from "../../features/mcp-clients/config/credentials.ts";
+import { serverEntries } from "../../features/mcp-clients/config/entries.ts";
 import type { WallSpec } from "../types.ts";
 import { inspect, trace } from "./host-files.ts";
 

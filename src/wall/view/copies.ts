@@ -1,12 +1,12 @@
 /** What a guest reads in place of each credential file, and of the public keys and certificates that go with them. */
 import { isUtf8 } from "node:buffer";
 import { dirname, join, relative } from "node:path";
-import { type CopyRequest, makeCopy, type Seeded } from "../../policy/credential-files/copy.ts";
-import type { Marked } from "../../policy/credential-files/examine.ts";
-import { isPublicHalfName, isShellFile } from "../../policy/credential-files/names.ts";
-import { withKnownKeys, withPublicHalves } from "../../policy/credential-files/public-halves.ts";
-import { isWithin } from "../../policy/file-rules.ts";
-import type { StandInCache } from "../../policy/stand-in/stand-in.ts";
+import { isWithin } from "../../base/file-rules.ts";
+import type { StandInCache } from "../../base/values/stand-in/stand-in.ts";
+import { type CopyRequest, makeCopy, type Seeded } from "../credential-files/copy.ts";
+import type { Marked } from "../credential-files/examine.ts";
+import { isPublicHalfName, isShellFile } from "../credential-files/names.ts";
+import { withKnownKeys, withPublicHalves } from "../credential-files/public-halves.ts";
 import type { WallSpec } from "../types.ts";
 import type { CredentialQuery, Found } from "./credentials.ts";
 import { trackedFiles } from "./hidden.ts";

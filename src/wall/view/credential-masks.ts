@@ -1,7 +1,7 @@
 /** The credential files of one start: where to look for them, and what a guest reads in their place. */
 import { mkdirSync, renameSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { isWithinAny } from "../../policy/file-rules.ts";
+import { isWithinAny } from "../../base/file-rules.ts";
 import type { WallSpec } from "../types.ts";
 import type { Copies } from "./copies.ts";
 import { type Candidate, candidatesAmong, type Sorted, sortCredentialFiles } from "./credentials.ts";

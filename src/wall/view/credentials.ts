@@ -5,10 +5,10 @@
  * the index counts only where it holds the hash of a file's present bytes: who can write that knows the bytes already.
  */
 import { relative } from "node:path";
-import type { Marked } from "../../policy/credential-files/examine.ts";
-import * as names from "../../policy/credential-files/names.ts";
-import { isWithin } from "../../policy/file-rules.ts";
-import { isBlobOf } from "../../policy/git-index.ts";
+import { isWithin } from "../../base/file-rules.ts";
+import type { Marked } from "../credential-files/examine.ts";
+import * as names from "../credential-files/names.ts";
+import { isBlobOf } from "./git-index.ts";
 import { trackedFiles } from "./hidden.ts";
 import { inspect, readRegular, trace } from "./host-files.ts";
 import type { Repository } from "./repositories.ts";
@@ -97,8 +97,7 @@ function judge(path: string, reasons: readonly Candidate[], known?: Buffer): Fou
   const stats = inspect(path);
   if (!stats?.isFile() && !stats?.isFIFO()) return [];
   const types = reasons.map(({ type }) => type);
-  const { examine } =
-    require("../../policy/credential-files/examine.ts") as typeof import("../../policy/credential-files/examine.ts");
+  const { examine } = require("../credential-files/examine.ts") as typeof import("../credential-files/examine.ts");
   // Opening a pipe would wake the program that feeds it.
   const verdict = examine(path, known ?? (stats.isFile() ? readRegular(path, MAX_FILE_BYTES) : undefined), types);
   if (verdict === "clean") return [];

@@ -2,13 +2,13 @@
 
 import { readSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
-import { UnseenError } from "../../errors.ts";
-import { anchorPath } from "../../policy/file-rules.ts";
-import { type GitSetting, parseGitSettings } from "../../policy/git-config.ts";
-import { close, pipe } from "../../runner/descriptors.ts";
-import type { HostEnvironment } from "../../runner/environment.ts";
-import { findProgram, type Helper, startHelper } from "../../runner/helper.ts";
-import { isReadable } from "../../runner/streams.ts";
+import { UnseenError } from "../../base/errors.ts";
+import { anchorPath } from "../../base/file-rules.ts";
+import { close, pipe } from "../../os/descriptors.ts";
+import type { HostEnvironment } from "../../os/process/environment.ts";
+import { findProgram, type Helper, startHelper } from "../../os/process/helper.ts";
+import { isReadable } from "../../os/streams.ts";
+import { type GitSetting, parseGitSettings } from "./git-config.ts";
 import { readRegular, traceTrusted } from "./host-files.ts";
 import type { Repository } from "./repositories.ts";
 import type { Guard } from "./view.ts";

@@ -1,8 +1,8 @@
 /** The folders that the user has opened to a guest: the project, its repository and the entries of `[files]`. */
 import { homedir } from "node:os";
 import { dirname, isAbsolute, resolve } from "node:path";
-import { UnseenError } from "../../errors.ts";
-import { anchorPath, isWithin, isWithinAny } from "../../policy/file-rules.ts";
+import { UnseenError } from "../../base/errors.ts";
+import { anchorPath, isWithin, isWithinAny } from "../../base/file-rules.ts";
 import type { WallSpec } from "../types.ts";
 import { isSteerable, type Link, type Traced, trace } from "./host-files.ts";
 import { enclosingRepository, ownsItsData, type Repository } from "./repositories.ts";

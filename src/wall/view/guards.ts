@@ -1,6 +1,6 @@
 /** The paths in writable folders that would run later, outside the wall. */
 import { basename, dirname, join } from "node:path";
-import { ancestors, isWithinAny, outermost, RUNS_LATER } from "../../policy/file-rules.ts";
+import { ancestors, isWithinAny, outermost, RUNS_LATER } from "../../base/file-rules.ts";
 import type { Grants } from "./grants.ts";
 import { inspect, trace } from "./host-files.ts";
 import type { Guard } from "./view.ts";

@@ -1,10 +1,10 @@
 /** Turns the paths to hide into masks that leave git undisturbed. */
 import { lstatSync } from "node:fs";
 import { join, relative } from "node:path";
-import { isWithin } from "../../policy/file-rules.ts";
-import { withoutGitCredentials } from "../../policy/git-config.ts";
-import { type IndexEntry, indexEntries } from "../../policy/git-index.ts";
-import type { GuestRepository } from "../../policy/guest-git.ts";
+import { isWithin } from "../../base/file-rules.ts";
+import { withoutGitCredentials } from "./git-config.ts";
+import { type IndexEntry, indexEntries } from "./git-index.ts";
+import type { GuestRepository } from "./guest-git.ts";
 import { readRegular } from "./host-files.ts";
 import type { Repository } from "./repositories.ts";
 import type { Guard, Hidden, TrackedFile } from "./view.ts";

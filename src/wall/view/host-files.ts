@@ -1,8 +1,8 @@
 /** Careful looks at host files, many of which an earlier guest could have written. */
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
-import { errorCode } from "../../errors.ts";
-import { isWithin, isWithinAny } from "../../policy/file-rules.ts";
+import { errorCode } from "../../base/errors.ts";
+import { isWithin, isWithinAny } from "../../base/file-rules.ts";
 
 export interface Link {
   readonly path: string;

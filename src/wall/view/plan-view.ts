@@ -1,12 +1,12 @@
 /** Works out a guest's view from the policy and the state of the disk. Nothing in the project is changed here. */
 import { join, relative } from "node:path";
-import { UnseenError } from "../../errors.ts";
-import { agentProfile } from "../../policy/agents.ts";
-import { isWithin, isWithinAny } from "../../policy/file-rules.ts";
-import { carriedSettings } from "../../policy/git-config.ts";
+import { UnseenError } from "../../base/errors.ts";
+import { isWithin, isWithinAny } from "../../base/file-rules.ts";
+import { agentProfile } from "../../features/agents/profiles.ts";
 import type { WallSpec } from "../types.ts";
 import { privateAgentFolder } from "./agent-folder.ts";
 import { surveyCredentials } from "./credential-masks.ts";
+import { carriedSettings } from "./git-config.ts";
 import { configuredGuards, globalIgnores, readGitSettings } from "./git-settings.ts";
 import { type Grants, resolveGrants } from "./grants.ts";
 import { projectGuards, settleGuards } from "./guards.ts";

@@ -1,8 +1,8 @@
 /** One walk through the visible folders, for what must be hidden or guarded. */
 import { type Dirent, readdirSync } from "node:fs";
-import { errorCode } from "../../errors.ts";
-import { isCandidateFolder, isCandidateName } from "../../policy/credential-files/names.ts";
-import { isEnvFile, RUNS_LATER } from "../../policy/file-rules.ts";
+import { errorCode } from "../../base/errors.ts";
+import { isEnvFile, RUNS_LATER } from "../../base/file-rules.ts";
+import { isCandidateFolder, isCandidateName } from "../credential-files/names.ts";
 import { inspect, trace } from "./host-files.ts";
 
 export const MAX_SEARCHED_FOLDERS = 50_000;

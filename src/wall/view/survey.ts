@@ -1,6 +1,6 @@
 /** Finds what has to be shown besides the user's grants, and what in all of it has to be hidden. */
 import { basename } from "node:path";
-import { hideRules, isEnvFile, isWithin, isWithinAny, outermost } from "../../policy/file-rules.ts";
+import { hideRules, isEnvFile, isWithin, isWithinAny, outermost } from "../../base/file-rules.ts";
 import type { WallSpec } from "../types.ts";
 import type { Grants } from "./grants.ts";
 import { type Link, trace } from "./host-files.ts";

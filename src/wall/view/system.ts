@@ -1,8 +1,8 @@
 /** The parts of the operating system, and of Unseen itself, that every guest sees. */
 import { accessSync, constants, existsSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { UnseenError } from "../../errors.ts";
-import { ancestors } from "../../policy/file-rules.ts";
+import { UnseenError } from "../../base/errors.ts";
+import { ancestors } from "../../base/file-rules.ts";
 import { list } from "./host-files.ts";
 
 const COMMON = ["/usr", "/bin", "/sbin", "/etc", "/opt", "/nix/store"];

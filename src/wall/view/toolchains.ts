@@ -1,8 +1,8 @@
 /** Toolchains outside the system folders. Each is shown folder by folder, so its credential files stay behind. */
 import { basename, dirname, isAbsolute, join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { ancestors, isWithin, isWithinAny } from "../../policy/file-rules.ts";
-import type { HostEnvironment } from "../../runner/environment.ts";
+import { ancestors, isWithin, isWithinAny } from "../../base/file-rules.ts";
+import type { HostEnvironment } from "../../os/process/environment.ts";
 import { inspect, list, readRegular, type Traced, traceTrusted } from "./host-files.ts";
 
 interface Toolchain {

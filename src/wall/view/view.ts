@@ -1,5 +1,5 @@
 /** What a guest sees of the host's files. Every back end enforces the same view. All paths are real and absolute. */
-import type { GuestGit } from "../../policy/guest-git.ts";
+import type { GuestGit } from "./guest-git.ts";
 import type { Link } from "./host-files.ts";
 import type { Findings, SearchScope } from "./search.ts";
 

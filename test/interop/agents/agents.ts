@@ -1,7 +1,7 @@
 /** The real agents, each set up to send no telemetry and to look for no update. */
 import { appendFileSync, mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { agentProfile } from "../../../src/policy/agents.ts";
+import { agentProfile } from "../../../src/features/agents/profiles.ts";
 import { User } from "../../support/cli.ts";
 import { API_HOST } from "../../support/upstream.ts";
 import { ANTHROPIC, GOOGLE, OPENAI } from "./models.ts";

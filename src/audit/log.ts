@@ -1,0 +1,71 @@
+/** Reads the audit log, which holds names only and so needs no key. */
+
+import { isoTime, tampered } from "../vault/secrets/secret-info.ts";
+import { type AuditQuery, findAuditRows, lastAuditId, type StoredAuditRow } from "../vault/store/audit.ts";
+import type { Queries } from "../vault/store/database.ts";
+import { allProjects } from "../vault/store/places.ts";
+
+export type AuditDetail = Readonly<Record<string, string | number | boolean | readonly string[] | undefined>>;
+
+export interface AuditEntry {
+  readonly id: number;
+  readonly time: string;
+  readonly actor: string;
+  readonly action: string;
+  readonly outcome: "ok" | "denied" | "error";
+  readonly project: string | null;
+  readonly environment: string | null;
+  readonly folder: string | null;
+  readonly sandbox: string | null;
+  readonly keys: readonly string[];
+  readonly detail: AuditDetail;
+}
+
+export type AuditFilter = Omit<AuditQuery, "chains" | "afterId"> & { readonly project?: string };
+
+const PAGE = 2000;
+const FOLLOW_INTERVAL_MS = 100;
+
+/** The newest `limit` matching entries, or all of them, past the id `after`, oldest first and a page at a time. */
+export async function* readAudit(
+  queries: Queries,
+  filter: AuditFilter,
+  options: { limit?: number; after?: number; follow?: AbortSignal },
+): AsyncGenerator<AuditEntry[]> {
+  let afterId = options.after;
+  let limit = options.limit;
+  do {
+    const end = await lastAuditId(queries);
+    const projects = new Map((await allProjects(queries)).map((project) => [project.id, project.name]));
+    const chains = filter.project
+      ? [...projects.keys()].filter((id) => projects.get(id) === filter.project)
+      : undefined;
+    const query = { ...filter, chains, afterId };
+    const rows = await findAuditRows(queries, query, { from: limit ? "newest" : "oldest", limit: limit ?? PAGE });
+    if (limit) rows.reverse();
+    if (rows.length > 0) yield rows.map((row) => auditEntry(row, projects));
+
+    const more = !limit && rows.length === PAGE;
+    afterId = Math.max(rows.at(-1)?.id ?? 0, more ? 0 : end);
+    limit = undefined;
+    if (more) continue;
+    if (!options.follow) return;
+    await Bun.sleep(FOLLOW_INTERVAL_MS);
+  } while (!options.follow?.aborted);
+}
+
+function auditEntry(row: StoredAuditRow, projects: ReadonlyMap<string, string>): AuditEntry {
+  const { id, actor, action, outcome, environment, folder, sandbox } = row;
+  const project = projects.get(row.chain) ?? null;
+  const keys = row.keys === "" ? [] : row.keys.split(" ");
+  const time = isoTime(row.time);
+  return { id, time, actor, action, outcome, project, environment, folder, sandbox, keys, detail: parseDetail(row) };
+}
+
+function parseDetail(row: StoredAuditRow): AuditDetail {
+  try {
+    return { ...JSON.parse(row.detail) };
+  } catch {
+    throw tampered(`audit entry ${row.id}`);
+  }
+}

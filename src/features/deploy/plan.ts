@@ -1,0 +1,78 @@
+/** What a deploy would send, worked out from names alone. */
+import { errorCode, UnseenError } from "../../base/errors.ts";
+import { type Delivery, isMissing, planDeliveries } from "../../project/plan.ts";
+import type { ExportEntry } from "../../vault/formats/export-file.ts";
+import { Contents, type Offer } from "../../vault/secrets/contents.ts";
+import type { Session } from "../../vault/session.ts";
+import type { Chosen } from "./choose.ts";
+import { whyNoVariable } from "./target.ts";
+
+export interface DeployPlan {
+  readonly contents: Contents;
+  readonly plan: readonly Delivery[];
+}
+
+const RULES = {
+  unbound: "none",
+  required: [],
+} as const;
+
+/** The declared names that have no value, or an empty one. Throws for a fault that storing a value would not mend. */
+export async function unsetSecrets(session: Session, chosen: Chosen): Promise<string[]> {
+  return (await lookUp(session, chosen)).unset;
+}
+
+export async function planDeploy(session: Session, chosen: Chosen): Promise<DeployPlan> {
+  const { contents, offers, unset } = await lookUp(session, chosen);
+  if (!contents || unset.length > 0) throw unsetError(chosen, unset);
+  const grants = offers.map((offer) => ({ kind: "environment", offer }) as const);
+  return { contents, plan: planDeliveries([], grants, RULES) };
+}
+
+export function unsetError({ deploy, workspace }: Chosen, unset: readonly string[]): UnseenError {
+  const { environment, folder } = workspace.address;
+  const where = `${environment}${folder && `/${folder}`}`;
+  return new UnseenError(
+    "ERR_MISSING_SECRETS",
+    `${unset.join(", ")} ${unset.length === 1 ? "is" : "are"} not set in ${where}, so the deploy ${deploy.name} cannot run`,
+    `unseen set ${unset[0]} --env ${environment}${folder && ` --folder ${folder}`}`,
+  );
+}
+
+/** Names every entry that would not arrive as it is. */
+export function checkCarried({ target }: Chosen, entries: readonly ExportEntry[]): void {
+  const refusals = entries.flatMap((entry) => {
+    const reason = whyNoVariable(entry) ?? target.whyNotCarried(entry);
+    return reason === undefined ? [] : [`${entry.key} (${reason})`];
+  });
+  if (refusals.length === 0) return;
+  throw new UnseenError(
+    "ERR_DEPLOY_VALUE",
+    `${target.destination} cannot carry ${refusals.join(", ")}; nothing was sent`,
+    "store a value in base64, or give a secret a second name: unseen set NAME --from secret:KEY",
+  );
+}
+
+async function lookUp(
+  session: Session,
+  chosen: Chosen,
+): Promise<{ contents?: Contents; offers: Offer[]; unset: string[] }> {
+  const { secrets } = chosen.deploy;
+  checkCarried(
+    chosen,
+    secrets.map((key) => ({ key, value: new Uint8Array() })),
+  );
+  const contents = await Contents.open(session).catch((error: unknown) => {
+    // An environment comes into being with its first secret.
+    if (errorCode(error) !== "ERR_NOT_FOUND") throw error;
+    return undefined;
+  });
+  if (!contents) return { offers: [], unset: [...secrets] };
+  const offers = await Promise.all(secrets.map((key) => contents.offer(key)));
+  const signOnly = offers.find((offer) => offer.signOnly);
+  if (signOnly) {
+    const hint = `take it out of [deploy.${chosen.deploy.name}]`;
+    throw new UnseenError("ERR_SIGN_ONLY", `${signOnly.key} is sign-only, so it is never deployed`, hint);
+  }
+  return { contents, offers, unset: offers.filter(isMissing).map(({ key }) => key) };
+}

@@ -1,0 +1,28 @@
+import type { UnseenCommand } from "../../kit/cli/command.ts";
+import { action, type Context } from "../../kit/cli/context.ts";
+import { findingLines } from "../../kit/cli/findings.ts";
+import { vaultIfUnlocked } from "../../kit/cli/unlocking.ts";
+import { diagnose } from "./diagnose.ts";
+
+export function register(program: UnseenCommand): void {
+  program
+    .command("doctor")
+    .description("check the vault, this project and the wall, and say how to mend what is wrong")
+    .option("--image <image>", "also try the container back end, with this image")
+    .examples("unseen doctor")
+    .action(action(doctor));
+}
+
+async function doctor(context: Context, { image }: { image?: string }): Promise<number> {
+  const { out } = context;
+  const { findings, backend } = await diagnose({
+    user: context,
+    image,
+    database: () => context.database,
+    workspace: () => context.workspace(),
+    vault: () => vaultIfUnlocked(context),
+  });
+  const ok = findings.every(({ status }) => status !== "error");
+  out.result({ ok, backend, checks: findings }, () => findingLines(out, findings));
+  return ok ? 0 : 1;
+}

@@ -1,0 +1,148 @@
+import { isUtf8 } from "node:buffer";
+import { errorCode, explain, UnseenError } from "../../base/errors.ts";
+import { Refusal } from "../../broker/refusal.ts";
+import { Scrubber } from "../../broker/scrub/scrubber.ts";
+import type { BrokerPolicy } from "../../broker/types.ts";
+import { LivePolicy } from "../../launch/live-policy.ts";
+import { auditAndResolve } from "../../launch/prepare.ts";
+import { plannedStandIns } from "../../launch/stand-ins.ts";
+import { whyNotAVariable } from "../../os/process/environment.ts";
+import { DEFAULT_MANIFEST } from "../../project/manifest/manifest.ts";
+import { assignDeliveries, type Rules } from "../../project/plan.ts";
+import { workspaceOf } from "../../project/workspace.ts";
+import { Contents, type Offer } from "../../vault/secrets/contents.ts";
+import { readAll } from "../../vault/secrets/reading.ts";
+import { Session, type Surroundings } from "../../vault/session.ts";
+import type { TenantRecord } from "../../vault/team/fleet.ts";
+import type { Vault } from "../../vault/vault.ts";
+import { NO_ACCESS } from "./remote-tenant.ts";
+
+const RULES: Rules = {
+  unbound: "none",
+  neverReal: true,
+  required: [],
+};
+
+/** Failures that concern one place. Any other stops its whole project. */
+const OWN_FAILURES = ["ERR_NOT_FOUND", "ERR_DECRYPT_AUTH", "ERR_TOKEN_SCOPE"];
+
+export interface PlaceOwner {
+  readonly vault: Vault;
+  readonly user: Surroundings;
+  readonly project: string;
+  readonly seed: string;
+}
+
+/** The secrets of one environment or folder, held once for all its tenants. */
+export class ServedPlace implements AsyncDisposable {
+  readonly #stack = new AsyncDisposableStack();
+  readonly scrubber = this.#stack.use(new Scrubber());
+  /** It is another object only when something in it has changed. */
+  policy: BrokerPolicy = NO_ACCESS;
+  /** As they were at the last change. There are none while there is an obstacle. */
+  contents: Contents | undefined;
+  obstacle: Refusal | undefined = unavailable("this tenant's environment is not open yet");
+  #live: { readonly owner: PlaceOwner; readonly session: Session; readonly policy: LivePolicy } | undefined;
+  #offers: Promise<Offer[]> | undefined;
+  #standIns: { readonly of: Offer[]; readonly made: Map<string, string> } | undefined;
+
+  constructor(private readonly where: Pick<TenantRecord, "place" | "environment" | "folder">) {}
+
+  async refresh(owner: PlaceOwner): Promise<void> {
+    try {
+      const isSame = this.#live?.owner.project === owner.project && this.#live.owner.seed === owner.seed;
+      if (this.#live && isSame) await this.#live.policy.refresh(() => {});
+      else this.#live = await this.#open(owner);
+      this.contents = await this.#contentsOf(this.#live.session);
+      this.#offers = undefined;
+      this.#adopt(this.#live.policy.current);
+      this.obstacle = undefined;
+    } catch (error) {
+      if (!OWN_FAILURES.includes(errorCode(error) ?? "")) throw error;
+      const obstacle =
+        errorCode(error) === "ERR_NOT_FOUND"
+          ? new Refusal("revoked", "this tenant's environment was removed or renamed")
+          : unavailable("the broker cannot open this tenant's environment");
+      if (obstacle.message !== this.obstacle?.message) {
+        owner.user.warn(`tenants of ${owner.project}/${this.where.environment} are refused: ${explain(error).message}`);
+      }
+      [this.obstacle, this.contents] = [obstacle, undefined];
+    }
+  }
+
+  /** Read once for each change, so that a tenant that keeps asking cannot keep the store busy. */
+  async offers(): Promise<Offer[]> {
+    this.#offers ??= this.contents?.all().catch((error: unknown) => {
+      this.#offers = undefined;
+      throw error;
+    });
+    return (await this.#offers) ?? [];
+  }
+
+  /** By name. Like `offers`, they are made once for each change. */
+  async standIns(): Promise<Map<string, string>> {
+    const [offers, contents] = [await this.offers(), this.contents];
+    if (!contents) return new Map();
+    if (this.#standIns?.of !== offers) this.#standIns = { of: offers, made: await textStandIns(contents, offers) };
+    return this.#standIns.made;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.#stack.disposeAsync();
+  }
+
+  async #open(owner: PlaceOwner): Promise<{ owner: PlaceOwner; session: Session; policy: LivePolicy }> {
+    const { vault, user, project } = owner;
+    const { environment, folder, place } = this.where;
+    const workspace = workspaceOf(user.cwd, DEFAULT_MANIFEST, { project, environment, folder });
+    const session = await Session.open(vault, workspace, { env: {}, cwd: user.cwd, warn: user.warn, storedOnly: true });
+    const contents = await this.#contentsOf(session);
+    const offers = (await contents.all()).filter(({ origin }) => origin.at === "vault");
+    const planned = {
+      contents,
+      revision: undefined,
+      grants: [],
+      rules: RULES,
+      // Stand-ins are made when a tenant asks for them.
+      plan: assignDeliveries(offers, [], RULES).filter(({ kind }) => kind !== "stand-in"),
+    };
+    const resolved = this.#stack.use(await auditAndResolve(planned, { action: "broker", argv: [] }));
+    const reach = { allow: [], seed: `${owner.seed} ${place}` };
+    return { owner, session, policy: this.#stack.use(new LivePolicy(session, planned, resolved, reach)) };
+  }
+
+  async #contentsOf(session: Session): Promise<Contents> {
+    const contents = await Contents.open(session);
+    if (contents.place.id === this.where.place) return contents;
+    throw new UnseenError("ERR_NOT_FOUND", "another environment has taken the name of theirs");
+  }
+
+  /** The other kinds of binding need ports and files beside the guest. Their values are still scrubbed. */
+  #adopt(current: BrokerPolicy): void {
+    this.scrubber.learn(current.credentials);
+    const credentials = current.credentials.map((credential) => ({
+      ...credential,
+      bindings: credential.bindings.filter(({ kind }) => kind === "http"),
+    }));
+    const next = { ...current, credentials };
+    const sameValues = credentials.every(({ value }, index) => value === this.policy.credentials[index]?.value);
+    if (!sameValues || !Bun.deepEquals(next, this.policy)) this.policy = next;
+  }
+}
+
+async function textStandIns(contents: Contents, offers: readonly Offer[]): Promise<Map<string, string>> {
+  const plan = assignDeliveries(offers, [], RULES).filter(
+    ({ kind, offer }) => kind === "stand-in" && offer.origin.at === "vault",
+  );
+  using values = await readAll(
+    contents,
+    plan.map(({ offer }) => offer),
+  );
+  using made = await plannedStandIns(plan, values, { id: contents.place.project.id });
+  const texts = [...made].filter(([key, value]) => isUtf8(value.expose()) && !whyNotAVariable(key, value));
+  return new Map(texts.map(([key, value]) => [key, value.expose().toString()]));
+}
+
+export function unavailable(cause: string): Refusal {
+  return new Refusal("unavailable", cause, "try again; if it lasts, the broker's operator can see why");
+}

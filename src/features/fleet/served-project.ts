@@ -1,0 +1,206 @@
+import { explain, UnseenError } from "../../base/errors.ts";
+import { Authority } from "../../broker/authority.ts";
+import type { Pools } from "../../broker/dial/pools.ts";
+import type { Refusal } from "../../broker/refusal.ts";
+import type { Apart } from "../../broker/tenant.ts";
+import type { Surroundings } from "../../vault/session.ts";
+import { findProjectById, projectRevision } from "../../vault/store/places.ts";
+import { type Fleet, readFleet, stateOf, type TenantRecord, tenantDigest } from "../../vault/team/fleet.ts";
+import type { Vault } from "../../vault/vault.ts";
+import { GroupLog } from "./group-log.ts";
+import { ServedPlace, unavailable } from "./served-place.ts";
+import { ServedTenant, type TenantHome } from "./served-tenant.ts";
+import type { Tally } from "./tally.ts";
+
+const POLL_MS = 200;
+/** How long what was read may be relied on. A connection that hangs gives no error, so time alone must stop us. */
+const LEASE_MS = 3000;
+/** How long a tenant that has ended keeps its connections, on which it is told so. */
+const LINGER_MS = 60_000;
+
+export interface ProjectOptions {
+  readonly user: Surroundings;
+  readonly tally: Tally;
+  /** Its own, so that no connection to an upstream carries two projects' requests. */
+  readonly pools: Pools;
+}
+
+/** One project on one replica. It follows the store, and serves its tenants only while what it knows is fresh. */
+export class ServedProject implements TenantHome, AsyncDisposable {
+  name = "";
+  apart: Apart;
+  readonly log: GroupLog;
+  readonly tally: Tally;
+  readonly #user: Surroundings;
+  /** By digest. The time of a look-up can tell of a digest alone, from which no token follows. */
+  #records = new Map<string, TenantRecord>();
+  readonly #tenants = new Map<string, ServedTenant>();
+  readonly #endedAt = new WeakMap<ServedTenant, number>();
+  readonly #places = new Map<string, ServedPlace>();
+  #revision: number | undefined;
+  #serial = 0;
+  #freshUntil = 0;
+  #failure: UnseenError | undefined;
+  #reported: string | undefined;
+  #timer: Timer | undefined;
+  #polling: Promise<void> | undefined;
+
+  constructor(
+    private readonly vault: Vault,
+    readonly id: string,
+    { user, tally, pools }: ProjectOptions,
+  ) {
+    this.#user = user;
+    this.tally = tally;
+    this.apart = { pools };
+    this.log = new GroupLog((events) =>
+      vault.database.transaction(async (queries) =>
+        vault.record(queries, await vault.reopenProject(queries, id), events),
+      ),
+    );
+  }
+
+  get obstacle(): Refusal | undefined {
+    return this.#trouble === undefined ? undefined : unavailable("the broker cannot use its store");
+  }
+
+  get healthy(): boolean {
+    return this.#trouble === undefined && !this.log.failing;
+  }
+
+  get tenants(): ServedTenant[] {
+    return [...this.#tenants.values()];
+  }
+
+  async start(): Promise<void> {
+    await this.#poll();
+    if (this.#failure) throw this.#failure;
+    this.#timer = setInterval(() => {
+      this.#review();
+      this.#polling ??= this.#poll().finally(() => {
+        this.#polling = undefined;
+      });
+    }, POLL_MS);
+  }
+
+  find(token: string): ServedTenant | undefined {
+    const record = this.#records.get(tenantDigest(this.id, token));
+    if (!record) return undefined;
+    const tenant = this.#tenants.get(record.digest) ?? new ServedTenant(record, this.#placeOf(record), this);
+    this.#tenants.set(record.digest, tenant);
+    return tenant;
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    clearInterval(this.#timer);
+    this.#freshUntil = 0;
+    const closed = await Promise.allSettled(this.tenants.map((tenant) => tenant[Symbol.asyncDispose]()));
+    await this.#polling;
+    for (const place of this.#places.values()) await place[Symbol.asyncDispose]();
+    const failed = closed.filter(({ status }) => status === "rejected").length;
+    if (failed === 0) return;
+    throw new UnseenError(
+      "ERR_AUDIT_WRITE",
+      `requests of ${failed} of ${this.name}'s tenants are missing from the audit log`,
+    );
+  }
+
+  get #trouble(): string | undefined {
+    if (this.#failure) return this.#failure.message;
+    if (performance.now() > this.#freshUntil) return "the store does not answer";
+    return this.log.stalled ? "a write to the audit log does not finish" : undefined;
+  }
+
+  async #poll(): Promise<void> {
+    const asked = performance.now();
+    try {
+      this.vault.keyring.checkExpiry();
+      const revision = await projectRevision(this.vault.database, this.id);
+      if (revision !== this.#revision || this.#failure) await this.#refresh();
+      [this.#revision, this.#failure, this.#freshUntil] = [revision, undefined, asked + LEASE_MS];
+    } catch (error) {
+      this.#failure = explain(error);
+    }
+    if (this.#timer) this.#review();
+    await this.#forgetEnded();
+  }
+
+  /** Revocations take effect before the places are read, and new tenants after. */
+  async #refresh(): Promise<void> {
+    const { vault } = this;
+    const fleet = await this.#readFleet();
+    if (!fleet) return;
+    const records = new Map(fleet.tenants.map((record) => [record.digest, record]));
+    this.#records = new Map([...records].filter(([digest]) => this.#records.has(digest)));
+    for (const [digest, tenant] of this.#tenants) {
+      tenant.record = records.get(digest) ?? { ...tenant.record, revoked_at: Date.now() };
+      tenant.review();
+    }
+    if (fleet.authority.certificate !== this.apart.authority?.certificate) {
+      this.apart = { ...this.apart, authority: new Authority(fleet.authority) };
+    }
+    const owner = { vault, user: this.#user, project: this.name, seed: fleet.seed };
+    const places = new Set(fleet.tenants.filter(isActive).map((record) => this.#placeOf(record)));
+    const outcomes = await Promise.allSettled([...places].map((place) => place.refresh(owner)));
+    for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
+    this.#records = records;
+  }
+
+  async #readFleet(): Promise<Fleet | undefined> {
+    const fleet = await this.vault.database.snapshot(async (queries) => {
+      const project = await this.vault.reopenProject(queries, this.id);
+      this.name = (await findProjectById(queries, this.id))?.name ?? this.name;
+      return readFleet(queries, project);
+    });
+    if ((fleet?.serial ?? 0) < this.#serial) {
+      const message = "the store holds an earlier list of tenants than it did; if it was restored, restart the broker";
+      throw new UnseenError("ERR_DECRYPT_AUTH", message);
+    }
+    this.#serial = fleet?.serial ?? 0;
+    return fleet;
+  }
+
+  #placeOf(record: TenantRecord): ServedPlace {
+    const key = placeKey(record);
+    const place = this.#places.get(key) ?? new ServedPlace(record);
+    this.#places.set(key, place);
+    return place;
+  }
+
+  #review(): void {
+    for (const tenant of this.#tenants.values()) tenant.review();
+    const trouble = this.#trouble;
+    if (trouble === this.#reported) return;
+    this.#reported = trouble;
+    this.#user.warn(trouble ? `tenants of ${this.name} are refused: ${trouble}` : `${this.name} is served again`);
+  }
+
+  /** Wipes the values of a place that has no tenant left. */
+  async #forgetEnded(): Promise<void> {
+    const now = performance.now();
+    for (const [digest, tenant] of this.#tenants) {
+      if (isActive(tenant.record)) continue;
+      const endedAt = this.#endedAt.get(tenant) ?? now;
+      this.#endedAt.set(tenant, endedAt);
+      if (now - endedAt < LINGER_MS || !this.healthy) continue;
+      this.#tenants.delete(digest);
+      tenant[Symbol.asyncDispose]().catch((error: unknown) => this.#user.warn(explain(error).message));
+    }
+    if (this.#failure) return;
+    const unused = new Map(this.#places);
+    for (const record of this.#records.values())
+      if (unused.size > 0 && isActive(record)) unused.delete(placeKey(record));
+    for (const { record } of unused.size > 0 ? this.#tenants.values() : []) unused.delete(placeKey(record));
+    for (const key of unused.keys()) this.#places.delete(key);
+    for (const place of unused.values()) await place[Symbol.asyncDispose]();
+  }
+}
+
+function isActive(record: TenantRecord): boolean {
+  return stateOf(record) === "active";
+}
+
+/** Tenants made before and after a rename have one id and two names. */
+function placeKey({ place, environment, folder }: TenantRecord): string {
+  return `${place} ${environment}/${folder}`;
+}

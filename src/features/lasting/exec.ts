@@ -1,0 +1,133 @@
+/** Commands in a running sandbox. Its keeper audits, starts and redacts them, so no value comes to this process. */
+import { isWithin } from "../../base/file-rules.ts";
+import { Redactor } from "../../base/redact/redactor.ts";
+import { type Attached, runAttached } from "../../os/process/attach.ts";
+import { type Captured, type CaptureOptions, runCaptured } from "../../os/process/capture.ts";
+import type { Child, Command, Starter, StartOptions, Terminal } from "../../os/process/types.ts";
+import { Visit } from "./client.ts";
+import { sandboxFolder } from "./lifecycle.ts";
+import { readManifest } from "./manifest.ts";
+import type { ExecRequest } from "./protocol.ts";
+import type { Opener, ProxyFacts } from "./types.ts";
+
+export interface Exec {
+  readonly argv: readonly string[];
+  /** As the guest sees it, and relative to the project's folder. By default the user's own if that is in there. */
+  readonly cwd?: string;
+}
+
+const KILLED = 137;
+/** The names that were redacted come just after the output, unless its reader has stalled. */
+const NAMES_WAIT_MS = 1000;
+
+/** A timeout or a cancellation ends the command's tree. Otherwise, what it leaves running goes on. */
+export async function execCaptured(
+  opener: Opener,
+  name: string,
+  { argv, cwd = ".", ...options }: Exec & Omit<CaptureOptions, "redactor">,
+): Promise<Captured> {
+  using visit = await enter(opener, name);
+  const inside = new KeptStarter(visit, { redact: true });
+  const starter: Starter = {
+    start: async (command, how) => sparingLeftovers(await inside.start(command, how)),
+    openTerminal: () => inside.openTerminal(),
+  };
+  using redactor = new Redactor([]);
+  const captured = await runCaptured(starter, { argv, cwd, env: new Map() }, { ...options, redactor });
+  return { ...captured, redacted: await inside.finish() };
+}
+
+/** On our own stdio, with signals and terminal as in a sandbox for one command. */
+export async function execAttached(opener: Opener, name: string, exec: Exec & { redact: boolean }): Promise<Attached> {
+  using visit = await enter(opener, name);
+  const inside = new KeptStarter(visit, { redact: exec.redact, term: opener.user.env.TERM });
+  const command = { argv: exec.argv, cwd: folderFor(opener, visit, exec), env: new Map() };
+  const { status } = await runAttached(inside, command, { redactTerminal: false, walled: true });
+  return { status, redacted: await inside.finish(), abandoned: false };
+}
+
+/** Returns once the command has started. It has no input, and its output is dropped. */
+export async function execDetached(opener: Opener, name: string, exec: Exec): Promise<void> {
+  using visit = await enter(opener, name);
+  await visit.call("detach", { argv: exec.argv, cwd: folderFor(opener, visit, exec) });
+}
+
+export async function proxyFacts(opener: Opener, name: string): Promise<ProxyFacts> {
+  using visit = await enter(opener, name);
+  return (await visit.call("proxy", {})).result;
+}
+
+function enter(opener: Opener, name: string): Promise<Visit> {
+  return Visit.enter(sandboxFolder(opener, name), opener.vault.identity.records);
+}
+
+function folderFor({ user }: Opener, { folder }: Visit, { cwd }: Exec): string {
+  return cwd ?? (isWithin(user.cwd, readManifest(folder).recipe.root) ? user.cwd : ".");
+}
+
+/** A captured run ends with a KILL for the whole tree. That passes only if the run had been told to end. */
+function sparingLeftovers(child: Child): Child {
+  let ending = false;
+  return {
+    exited: child.flushed ?? child.exited,
+    sharesOurGroup: () => false,
+    signal(signal, target) {
+      ending ||= signal !== "SIGKILL";
+      if (ending) child.signal(signal, target);
+    },
+  };
+}
+
+/** Starts one command through a keeper, which supplies the environment. */
+class KeptStarter implements Starter {
+  #flushed: Promise<string[]> = Promise.resolve([]);
+  #signalled: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly visit: Visit,
+    private readonly wishes: Pick<ExecRequest, "redact" | "term">,
+  ) {}
+
+  async openTerminal(): Promise<Terminal> {
+    const { result, descriptors } = await this.visit.call("terminal", {});
+    const [master = -1, slave = -1, output = -1] = descriptors;
+    const typed = (keys: Uint8Array) => {
+      const entered = keys.includes(0x0d) || keys.includes(0x0a);
+      this.visit.call("typed", { length: keys.length, entered }).catch(() => {});
+    };
+    return { master, slave, path: result.path, filter: { output, typed } };
+  }
+
+  async start({ argv, cwd }: Command, { stdio, terminal }: StartOptions): Promise<Child> {
+    const { visit } = this;
+    const { stdin, stdout, stderr } = stdio;
+    const kindOf = (fd: number) => (fd === terminal?.slave ? "terminal" : "pipe");
+    const outputs = [kindOf(stdout), stderr === stdout ? "stdout" : kindOf(stderr)] as const;
+    // If the keeper goes, so has the command.
+    const exited = visit.event("exited").then(
+      ({ status }) => status,
+      () => KILLED,
+    );
+    this.#flushed = visit.event("flushed").then(
+      ({ redacted }) => redacted,
+      () => [],
+    );
+    await visit.call("exec", { ...this.wishes, argv, cwd, outputs }, [stdin, stdout, stderr]);
+    return {
+      exited,
+      flushed: this.#flushed.then(() => exited),
+      sharesOurGroup: () => false,
+      signal: (signal, target) => {
+        this.#signalled = visit.call("signal", { signal, target }).catch(() => {});
+      },
+    };
+  }
+
+  /** Waits for the last signal to arrive, and gives the names of the values that were replaced. */
+  async finish(): Promise<string[]> {
+    const late = Promise.withResolvers<string[]>();
+    const timer = setTimeout(late.resolve, NAMES_WAIT_MS, []);
+    const names = this.#signalled.then(() => this.#flushed);
+    return await Promise.race([names, late.promise]).finally(() => clearTimeout(timer));
+  }
+}

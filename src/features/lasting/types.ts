@@ -1,0 +1,62 @@
+import type { RefusedHost } from "../../launch/recorder.ts";
+import type { Delivery } from "../../project/plan.ts";
+import type { Session } from "../../vault/session.ts";
+
+/** An unlocked vault and its user. The project is not theirs to say: it comes from the sandbox's manifest. */
+export type Opener = Pick<Session, "vault" | "user">;
+
+/** The names that each kind of delivery carries. */
+export type Deliveries = Partial<Record<Delivery["kind"], string[]>>;
+
+export interface SandboxInfo {
+  readonly name: string;
+  readonly project: string;
+  readonly environment: string;
+  readonly folder: string;
+  /** The project's folder. */
+  readonly root: string;
+  readonly created_at: string;
+  readonly state: "running" | "stopped";
+  readonly started_at: string | null;
+  /** The one that runs, or else the one that was asked for. */
+  readonly backend: string;
+  readonly network: "brokered" | "offline" | "unconfined";
+  readonly warnings: readonly string[];
+  /** Empty when it is stopped, since each start plans afresh. */
+  readonly deliveries: Deliveries;
+  readonly own_secrets: readonly string[];
+}
+
+export interface ProxyFacts {
+  /** As the guest sees it. */
+  readonly address: string;
+  /** In PEM. */
+  readonly ca_certificate: string;
+  readonly bindings: readonly { readonly key: string; readonly placeholder: string; readonly hosts: string[] }[];
+  /** Since the start. */
+  readonly requests: { readonly total: number; readonly with_secret: number; readonly refused: number };
+  readonly refused_hosts: readonly RefusedHost[];
+}
+
+export interface Purge {
+  readonly confirmed_at: string;
+  /** A stopped sandbox has no secret file: they were in memory, and went with its wall. */
+  readonly source_state: "running" | "stopped";
+  /** The secret files that were overwritten and removed. */
+  readonly files: readonly string[];
+  /** The secrets whose values were searched for in all that was captured. */
+  readonly searched_for: readonly string[];
+}
+
+export interface SnapshotInfo {
+  readonly name: string;
+  /** The one that it was taken of, which may be gone. */
+  readonly sandbox: string;
+  readonly project: string;
+  readonly environment: string;
+  readonly folder: string;
+  readonly created_at: string;
+  readonly files: number;
+  readonly bytes: number;
+  readonly purge: Purge;
+}

@@ -1,0 +1,104 @@
+/** The servers that the user's clients are set up with. A summary holds no value, so any surface may show it. */
+import { UnseenError } from "../../base/errors.ts";
+import { closest } from "../../base/text/suggest.ts";
+import { type Address, listSecrets } from "../../vault/listing.ts";
+import type { Surroundings } from "../../vault/session.ts";
+import { openStore } from "../../vault/store/store.ts";
+import { findCredentials } from "./config/credentials.ts";
+import { fieldsOf, type ServerEntry, serverEntries, wrapFlags } from "./config/entries.ts";
+import { type Outline, outlineOf } from "./config/outline.ts";
+import { referencedKeys } from "./config/references.ts";
+import { type Config, findConfigs, flaggedAddress, readConfig } from "./configs.ts";
+import { wrapWorkspace } from "./values.ts";
+
+export interface Configured {
+  readonly config: Config;
+  readonly entry: ServerEntry;
+}
+
+export interface ServerSummary extends Outline {
+  readonly name: string;
+  readonly client: string;
+  readonly file: string;
+  readonly wrapped: boolean;
+  readonly references: readonly string[];
+  readonly missing: readonly string[];
+  /** How many credentials are written out in the entry. */
+  readonly plaintext: number;
+  /** Why its references could not be looked up. */
+  readonly problem?: string;
+}
+
+export async function listServers(user: Surroundings, file?: string): Promise<ServerSummary[]> {
+  const summaries: ServerSummary[] = [];
+  for (const server of configuredServers(user, file)) {
+    const { config, entry } = server;
+    const summary = {
+      ...{ name: entry.name, client: config.client.id, file: config.path, wrapped: wrapFlags(entry) !== undefined },
+      ...outlineOf(entry, config.client),
+      ...{ references: referencesOf(entry), missing: [], plaintext: findCredentials(entry, config.client).length },
+    };
+    try {
+      summaries.push({ ...summary, missing: (await findMissing(user, server))?.keys ?? [] });
+    } catch (error) {
+      if (!(error instanceof UnseenError)) throw error;
+      summaries.push({ ...summary, problem: error.message });
+    }
+  }
+  return summaries;
+}
+
+/** The first of that name: a project's before the user's, and this folder's before another's. */
+export function findServer(user: Surroundings, name: string, file?: string): Configured {
+  const all = configuredServers(user, file);
+  const named = all.filter(({ entry }) => entry.name === name);
+  const here = named.find(({ entry: { path }, config }) => path[0] !== "projects" || path[1] === config.folder);
+  const found = here ?? named[0];
+  if (found) return found;
+  const names = all.map(({ entry }) => entry.name);
+  const near = closest(name, names);
+  const hint = near ? `did you mean ${near}?` : "see unseen mcp list";
+  throw new UnseenError("ERR_NOT_FOUND", `no MCP client here has a server named ${name}`, hint);
+}
+
+/** The references that name nothing, if there are any. It needs no key. */
+export async function findMissing(
+  user: Surroundings,
+  { config, entry }: Configured,
+): Promise<{ keys: string[]; address: Address } | undefined> {
+  const references = referencesOf(entry);
+  if (references.length === 0) return undefined;
+  const flags = wrapFlags(entry);
+  if (!flags) {
+    const message = `${entry.name} refers to ${references.join(", ")}, but is not started through unseen mcp wrap`;
+    throw new UnseenError("ERR_CONFIG", message, "run unseen mcp protect");
+  }
+  const env = { ...user.env, ...Object.fromEntries(fieldsOf(entry, "env").map(({ name, text }) => [name, text])) };
+  await using database = openStore(env);
+  const starter = { env, cwd: config.folder, warn: user.warn };
+  const { address, manifest } = await wrapWorkspace(database, starter, flaggedAddress(flags));
+  const stored = await listSecrets(database, { address, manifest }).catch((error: unknown) => {
+    if (error instanceof UnseenError && error.code === "ERR_NOT_FOUND") return [];
+    throw error;
+  });
+  const keys = references.filter((key) => !manifest.secrets.has(key) && !stored.some((each) => each.key === key));
+  return keys.length > 0 ? { keys, address } : undefined;
+}
+
+/** One client's broken file does not hide the others' servers. */
+function configuredServers(user: Surroundings, file?: string): Configured[] {
+  return findConfigs(user, file).flatMap((found) => {
+    try {
+      const config = readConfig(found);
+      return serverEntries(config.content.data).map((entry) => ({ config, entry }));
+    } catch (error) {
+      if (file !== undefined || !(error instanceof UnseenError)) throw error;
+      user.warn(error.message);
+      return [];
+    }
+  });
+}
+
+function referencesOf({ fields }: ServerEntry): string[] {
+  return referencedKeys(fields.map(({ text }) => text));
+}

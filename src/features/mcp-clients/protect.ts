@@ -1,0 +1,175 @@
+/** Moves the credentials in a client's config into the vault. They are stored before the file is touched. */
+import { statSync } from "node:fs";
+import { DEFAULT_ENVIRONMENT, findManifestFile } from "../../project/workspace.ts";
+import { type Address, formatAddress } from "../../vault/listing.ts";
+import { Session, type Surroundings } from "../../vault/session.ts";
+import type { Queries } from "../../vault/store/database.ts";
+import type { Vault } from "../../vault/vault.ts";
+import { type Change, valueAt } from "./config/changes.ts";
+import { changeConfig } from "./config/config-text.ts";
+import { type Credential, findCredentials } from "./config/credentials.ts";
+import { type ServerEntry, serverEntries, wrapFlags } from "./config/entries.ts";
+import { MASK, shortAddress } from "./config/outline.ts";
+import { referencedKeys, referenceTo } from "./config/references.ts";
+import { PORTABLE_COMMAND, whyNotWrapped, wrapChanges } from "./config/rewrite.ts";
+import {
+  addressFlags,
+  type Config,
+  type ConfigFile,
+  flaggedAddress,
+  launcherFor,
+  readConfig,
+  writeConfig,
+} from "./configs.ts";
+import { type Kept, keepCredentials } from "./keep.ts";
+import { wrapWorkspace } from "./values.ts";
+
+/** Holds the credentials of servers that belong to no project. */
+const USER_PROJECT = "mcp";
+/** A shorter value, such as `postgres`, may be in the file for other reasons. */
+const MIN_SEARCHED_LENGTH = 12;
+
+export interface ProtectRequest {
+  readonly user: Surroundings;
+  readonly flags: Partial<Address>;
+  readonly dryRun?: boolean;
+  readonly portable?: boolean;
+  /** Called only if there is something to protect. */
+  database(): Queries;
+  vault(): Promise<Vault>;
+}
+
+export interface ProtectedServer {
+  readonly name: string;
+  readonly address: string;
+  readonly secrets: readonly Pick<Kept, "key" | "created" | "hosts">[];
+  /** Only the settings that change, with the credentials masked. */
+  readonly diff: readonly string[];
+}
+
+export interface Protected {
+  readonly file: string;
+  readonly servers: readonly ProtectedServer[];
+  /** The credentials that are still in the file. */
+  readonly remaining: readonly string[];
+  readonly warnings: readonly string[];
+}
+
+type Found = readonly (readonly [ServerEntry, readonly Credential[]])[];
+
+/** One server's part of the work. */
+interface Move {
+  readonly entry: ServerEntry;
+  readonly address: Address;
+  readonly kept: readonly Kept[];
+  readonly changes: readonly Change[];
+}
+
+export async function protectConfig(file: ConfigFile, request: ProtectRequest): Promise<Protected> {
+  const config = readConfig(file);
+  const exposed = serverEntries(config.content.data)
+    .map((entry) => [entry, findCredentials(entry, file.client)] as const)
+    .filter(([entry, credentials]) => credentials.length > 0 || needsRewriting(entry, request));
+  const remaining = exposed.flatMap(([entry]) => {
+    const obstacle = whyNotWrapped(entry);
+    return obstacle ? [`${entry.name} was left as it is: ${obstacle}`] : [];
+  });
+  const movable = exposed.filter(([entry]) => !whyNotWrapped(entry));
+  const moves: Move[] = [];
+  for (const found of Map.groupBy(movable, ([entry]) => JSON.stringify(flagsFor(config, entry, request))).values())
+    moves.push(...(await store(config, found, request)));
+
+  const kept = moves.flatMap((move) => move.kept);
+  const changes = moves.flatMap((move) => move.changes);
+  if (changes.length > 0) {
+    const edited = changeConfig(config.content, changes);
+    remaining.push(...leftovers(file.path, edited.text, kept));
+    if (!request.dryRun) writeConfig(config, edited);
+  }
+  const servers = moves.map((move) => ({
+    name: move.entry.name,
+    address: formatAddress(move.address),
+    secrets: move.kept.map(({ key, created, hosts }) => ({ key, created, hosts })),
+    diff: move.changes.flatMap((change) => maskedDiff(config, move.entry, change)),
+  }));
+  return { file: file.path, servers, remaining, warnings: kept.flatMap(warningsOf) };
+}
+
+/** For servers whose secrets share one place. */
+async function store(config: Config, found: Found, request: ProtectRequest): Promise<Move[]> {
+  const [[first]] = found as [Found[number]];
+  const user = { env: request.user.env, warn: request.user.warn, cwd: config.folder };
+  const workspace = await wrapWorkspace(request.database(), user, flagsFor(config, first, request));
+  const how = { launcher: launcherFor(user, request.portable), flags: addressFlags(workspace.address) };
+  const changesFor = (entry: ServerEntry, named: readonly Pick<Kept, "credential" | "key">[]): Change[] => {
+    const texts = named.map(({ key, credential: { field, start } }) => {
+      return [field, field.text.slice(0, start) + referenceTo(key, config.client.spelling)] as const;
+    });
+    return wrapChanges(entry, new Map(texts), how);
+  };
+  // A trial first, so that a file that cannot be edited leaves nothing behind in the vault.
+  const unnamed = (credential: Credential) => ({ credential, key: credential.key });
+  const trial = found.flatMap(([entry, credentials]) => changesFor(entry, credentials.map(unnamed)));
+  changeConfig(config.content, trial);
+
+  const session = await Session.open(await request.vault(), workspace, user);
+  const all = await keepCredentials(session, new Map(found), request.dryRun === true);
+  return found.map(([entry, credentials]) => {
+    const kept = all.filter(({ credential }) => credentials.includes(credential));
+    return { entry, address: workspace.address, kept, changes: changesFor(entry, kept) };
+  });
+}
+
+/** Even with no credential in it: nothing resolves its references, or it names a path and is to be portable. */
+function needsRewriting(entry: ServerEntry, { portable }: ProtectRequest): boolean {
+  if (wrapFlags(entry)) return portable === true && entry.command !== PORTABLE_COMMAND;
+  return referencedKeys(entry.fields.map(({ text }) => text)).length > 0;
+}
+
+/** An entry that is wrapped already keeps the place that it names. */
+function flagsFor({ scope, folder }: Config, entry: ServerEntry, { flags }: ProtectRequest): Partial<Address> {
+  const own = wrapFlags(entry);
+  if (own) return flaggedAddress(own);
+  if (flags.project !== undefined || (scope === "project" && findManifestFile(folder))) return flags;
+  return { ...flags, project: USER_PROJECT, environment: flags.environment ?? DEFAULT_ENVIRONMENT };
+}
+
+function leftovers(path: string, text: string, kept: readonly Kept[]): string[] {
+  const repeated = kept.filter(({ credential: { value } }) => {
+    return (
+      value.length >= MIN_SEARCHED_LENGTH &&
+      [value, JSON.stringify(value).slice(1, -1)].some((form) => text.includes(form))
+    );
+  });
+  return [
+    ...repeated.map(({ key }) => `the value of ${key} is also elsewhere in the file, such as in a comment`),
+    ...(kept.length > 0 && statSync(path).nlink > 1 ? ["the file's other hard links keep the old text"] : []),
+  ];
+}
+
+function warningsOf({ key, credential, warnings }: Kept): string[] {
+  const inArguments = `${key} is passed as an argument, which other users can read; a variable is safer`;
+  return [...warnings, ...(credential.field.part === "arg" ? [inArguments] : [])];
+}
+
+/** Of the old text, only the command, the type and the keys are ever shown. */
+function maskedDiff({ content }: Config, entry: ServerEntry, change: Change): string[] {
+  const name = change.path.slice(entry.path.length).join(".");
+  if (change.op === "prepend") return [`+ ${name} = ${JSON.stringify(change.value).slice(0, -1)}, …]`];
+  const old = valueAt(content.data, change.path);
+  const shown = name === "command" || name === "type" ? JSON.stringify(old) : MASK;
+  return [
+    ...(old === undefined ? [] : [`- ${name} = ${shown}`]),
+    ...(change.op === "set" ? [`+ ${name} = ${JSON.stringify(maskedArguments(change.value))}`] : []),
+  ];
+}
+
+/** A header or an address that was carried over may hold a credential that we did not know for one. */
+function maskedArguments(value: unknown): unknown {
+  if (!Array.isArray(value)) return value;
+  return value.map((word: string, index) => {
+    if (referencedKeys([word]).length > 0) return word;
+    if (value[index - 1] === "--header") return word.replace(/: .*/s, `: ${MASK}`);
+    return value[index - 1] === "--url" ? shortAddress(word) : word;
+  });
+}

@@ -1,0 +1,118 @@
+/** What the references in a wrapped server's settings stand for. */
+
+import { SecretMap, SecretValue } from "../../base/crypto/secret-value.ts";
+import { UnseenError } from "../../base/errors.ts";
+import { isWithin } from "../../base/file-rules.ts";
+import { Redactor } from "../../base/redact/redactor.ts";
+import { utf8Text } from "../../base/text/decode.ts";
+import { askGuestSocket } from "../../broker/guest/client.ts";
+import { type Enclosing, enclosingSandbox, listEnclosing, placeholderFor } from "../../launch/enclosing.ts";
+import { auditAndResolve, type Resolved } from "../../launch/prepare.ts";
+import { DEFAULT_MANIFEST } from "../../project/manifest/manifest.ts";
+import { planDeliveries } from "../../project/plan.ts";
+import { findWorkspace, type Workspace, workspaceOf } from "../../project/workspace.ts";
+import { vaultHome } from "../../vault/home.ts";
+import { unlock } from "../../vault/keys/unlock.ts";
+import { type Address, formatAddress } from "../../vault/listing.ts";
+import { Contents } from "../../vault/secrets/contents.ts";
+import { Session, type Surroundings } from "../../vault/session.ts";
+import type { Queries } from "../../vault/store/database.ts";
+import { openStore } from "../../vault/store/store.ts";
+import { fillReferences, referencedKeys } from "./config/references.ts";
+
+export interface Wanting {
+  readonly keys: readonly string[];
+  readonly flags: Partial<Address>;
+  /** For the audit log. */
+  readonly argv: readonly string[];
+}
+
+export async function resolveReferences(user: Surroundings, wanting: Wanting): Promise<Resolved> {
+  if (wanting.keys.length === 0) return owning(new SecretMap(), []);
+  const enclosing = enclosingSandbox(user.env);
+  return enclosing ? fromSandbox(enclosing, user, wanting) : fromVault(user, wanting);
+}
+
+export function filled(text: string, { values }: Resolved): string {
+  return fillReferences(text, (key) => {
+    const value = utf8Text((values.get(key) as SecretValue).expose());
+    if (value !== undefined && !value.includes("\0")) return value;
+    throw new UnseenError("ERR_INVALID_VALUE", `${key} is not text, so it cannot stand in a server's settings`);
+  });
+}
+
+/** A client starts a user's servers in any folder, so with --project, only that project's own unseen.toml counts. */
+export async function wrapWorkspace(queries: Queries, user: Surroundings, flags: Partial<Address>): Promise<Workspace> {
+  if (flags.project === undefined) return findWorkspace(queries, user.cwd, flags);
+  const found = await findWorkspace(queries, user.cwd, flags).catch(() => undefined);
+  if (found?.manifest.project === flags.project) return found;
+  // Programs below the root are not trusted as sources, and from HOME or / that would be all of them.
+  const root = isWithin(user.env.HOME ?? "/", user.cwd) ? vaultHome(user.env) : user.cwd;
+  return workspaceOf(root, DEFAULT_MANIFEST, flags);
+}
+
+export function missingReferences(keys: readonly string[], address: Address): UnseenError {
+  const folder = address.folder && ` --folder ${address.folder}`;
+  return new UnseenError(
+    "ERR_MISSING_SECRETS",
+    `${keys.join(", ")} ${keys.length === 1 ? "is" : "are"} not set in ${formatAddress(address)}`,
+    `store it: unseen set ${keys[0]} --project ${address.project} --env ${address.environment}${folder}`,
+  );
+}
+
+/** The server gets the names that it refers to and no others. The vault is closed again before it starts. */
+async function fromVault(user: Surroundings, { keys, flags, argv }: Wanting): Promise<Resolved> {
+  await using database = openStore(user.env);
+  const workspace = await wrapWorkspace(database, user, flags);
+  using vault = await unlock(database, { env: user.env, warn: user.warn });
+  const contents = await Contents.open(await Session.open(vault, workspace, user));
+  const offers = await Promise.all(keys.map((key) => contents.offer(key)));
+  const missing = offers.filter(({ origin }) => origin.at === "nowhere").map(({ key }) => key);
+  if (missing.length > 0) throw missingReferences(missing, workspace.address);
+  const rules = { unbound: "none" } as const;
+  const grants = offers.map((offer) => ({ kind: "environment", offer }) as const);
+  const planned = { contents, revision: undefined, grants: [], rules: { ...rules, required: [] } };
+  const plan = planDeliveries([], grants, planned.rules);
+  return await auditAndResolve({ ...planned, plan }, { action: "mcp-wrap", argv });
+}
+
+async function fromSandbox(enclosing: Enclosing, { env }: Surroundings, { keys, flags }: Wanting): Promise<Resolved> {
+  const listing = await listEnclosing(enclosing);
+  if (flags.project !== undefined && flags.project !== listing.project) {
+    const message = `this sandbox has the secrets of ${listing.project}, and none of ${flags.project}`;
+    throw new UnseenError("ERR_DENIED", message, "configure the server in the project's own file");
+  }
+  const values = new SecretMap();
+  const real: string[] = [];
+  for (const key of keys) {
+    const secret = listing.secrets.find((each) => each.key === key);
+    if (!secret) throw missingReferences([key], listing);
+    // The client may have put the reference in the variable's place.
+    const inherited = referencedKeys([env[key] ?? ""]).length > 0 ? undefined : env[key];
+    if (secret.delivery === "placeholder") values.set(key, SecretValue.copy(placeholderFor(secret)));
+    else if (["plain", "stand-in"].includes(secret.delivery) && inherited !== undefined)
+      values.set(key, SecretValue.copy(inherited));
+    else if (secret.delivery === "on-demand") {
+      const { value } = await askGuestSocket<{ value: string }>(enclosing.socket, `GET ${key}`);
+      values.set(key, SecretValue.adopt(Uint8Array.fromBase64(value)));
+      real.push(key);
+    } else {
+      const hint = `bind it to its host (unseen bind ${key} HOST), or start the sandbox with --secret-on-demand ${key}`;
+      throw new UnseenError("ERR_DENIED", `this sandbox has no placeholder for ${key}, and may not fetch it`, hint);
+    }
+  }
+  return owning(values, real);
+}
+
+function owning(values: SecretMap, redacted: readonly string[]): Resolved {
+  const redactor = new Redactor(redacted.map((name) => ({ name, value: values.get(name) as SecretValue })));
+  return {
+    values,
+    redactor,
+    recordRedactor: redactor,
+    [Symbol.dispose](): void {
+      redactor[Symbol.dispose]();
+      values[Symbol.dispose]();
+    },
+  };
+}

@@ -1,0 +1,73 @@
+/** The one project that a server acts on for its callers. Nothing here can decrypt. */
+import { UnseenError } from "../../base/errors.ts";
+import { checkLabel } from "../../base/names.ts";
+import { findWorkspace, type Workspace } from "../../project/workspace.ts";
+import type { HostEnv } from "../../vault/home.ts";
+import type { Address } from "../../vault/listing.ts";
+import type { Queries } from "../../vault/store/database.ts";
+import { openStore } from "../../vault/store/store.ts";
+
+export interface PinSpec {
+  readonly user: { readonly env: HostEnv; readonly cwd: string; warn(message: string): void };
+  readonly flags: Partial<Address>;
+  /** Granted by flag, besides those in unseen.toml. */
+  readonly environments: readonly string[];
+}
+
+/** The first project that is found stays, whatever unseen.toml names later. Its policy is read afresh each time. */
+export class Pin {
+  #pinned: Pick<Workspace, "root" | "address"> | undefined;
+
+  private constructor(private readonly spec: PinSpec) {}
+
+  /** A missing vault or project is not an error yet: the user can still make one, and each call says so. */
+  static async create(spec: PinSpec): Promise<Pin> {
+    for (const name of spec.environments) checkLabel("environment", name);
+    const pin = new Pin(spec);
+    await pin.read((queries) => pin.workspace(queries)).catch(() => undefined);
+    return pin;
+  }
+
+  get user(): PinSpec["user"] {
+    return this.spec.user;
+  }
+
+  get folder(): string {
+    return this.#pinned?.root ?? this.user.cwd;
+  }
+
+  get flags(): Partial<Address> {
+    return this.#pinned?.address ?? this.spec.flags;
+  }
+
+  async read<Result>(work: (queries: Queries) => Promise<Result>): Promise<Result> {
+    await using database = openStore(this.user.env);
+    return await work(database);
+  }
+
+  /** The pinned workspace, or the same in another environment that the user has granted. */
+  async workspace(queries: Queries, environment?: string): Promise<Workspace> {
+    const workspace = await findWorkspace(queries, this.folder, this.flags);
+    this.#pinned ??= { root: workspace.root, address: workspace.address };
+    if (workspace.root !== this.#pinned.root) {
+      const message = `the project is no longer in ${this.#pinned.root}, where this server started`;
+      throw new UnseenError("ERR_NO_PROJECT", message, "restart the server");
+    }
+    if (environment === undefined) return workspace;
+    if (this.environments(workspace).includes(checkLabel("environment", environment)))
+      return { ...workspace, address: { ...workspace.address, environment } };
+    throw new UnseenError(
+      "ERR_DENIED",
+      `this server is pinned to ${workspace.address.environment}, and was not granted ${environment}`,
+      `the user can add it to [mcp] environments in unseen.toml, or start the server with --allow-env ${environment}`,
+    );
+  }
+
+  /** Those that a caller may use, the pinned one first. */
+  environments({ address, manifest }: Workspace): string[] {
+    const ownFile = manifest.project === undefined || manifest.project === address.project;
+    return [
+      ...new Set([address.environment, ...this.spec.environments, ...(ownFile ? manifest.mcp.environments : [])]),
+    ];
+  }
+}

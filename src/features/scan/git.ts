@@ -1,0 +1,113 @@
+/**
+ * Runs git for a scan. Only commands that read objects, refs and the index are used, so no filter, diff driver, hook or
+ * pager applies. That leaves two ways for a repository's config to name a program, and both are shut here.
+ *
+ * Names pass through as Latin-1 strings, one character a byte, since a file's name need not be UTF-8.
+ */
+import { UnseenError } from "../../base/errors.ts";
+import { close, pipe } from "../../os/descriptors.ts";
+import { ChildOutput } from "../../os/process/child-output.ts";
+import type { HostEnvironment } from "../../os/process/environment.ts";
+import { findProgram, type Helper, startHelper } from "../../os/process/helper.ts";
+import { feed } from "../../os/streams.ts";
+import type { Surroundings } from "../../vault/session.ts";
+
+const NO_MONITOR = ["-c", "core.fsmonitor=false"];
+/** A partial clone fetches what it lacks, with the ssh or upload-pack command of its config. */
+const NO_FETCH = { GIT_ALLOW_PROTOCOL: "", GIT_NO_LAZY_FETCH: "1" };
+/** Where the user's own settings are, ignore rules and `safe.directory` among them. */
+const USER_VARIABLES = ["HOME", "XDG_CONFIG_HOME", "GIT_CONFIG_GLOBAL", "GIT_CONFIG_SYSTEM", "GIT_CONFIG_NOSYSTEM"];
+/** What git tells its hooks. `git commit -a` commits from an index of its own. */
+const HOOK_VARIABLES = [
+  "GIT_DIR",
+  "GIT_WORK_TREE",
+  "GIT_INDEX_FILE",
+  "GIT_OBJECT_DIRECTORY",
+  "GIT_ALTERNATE_OBJECT_DIRECTORIES",
+];
+
+interface GitOptions {
+  readonly input?: Buffer;
+  /** The highest status that is no failure. */
+  readonly upToStatus?: number;
+}
+
+export class Git {
+  private constructor(
+    private readonly program: string,
+    private readonly env: HostEnvironment,
+    private readonly folder: string,
+  ) {}
+
+  /** Git in the repository that holds `folder`, if git is installed outside `root`. */
+  static at(folder: string, { env }: Surroundings, root: string): Git | undefined {
+    const program = findProgram("git", env, [root]);
+    return program === undefined ? undefined : new Git(program, pick(env, USER_VARIABLES), folder);
+  }
+
+  /** Git as the user, or the hook that started us, would run it here. */
+  static required({ env, cwd }: Surroundings, root: string): Git {
+    const program = findProgram("git", env, [root]);
+    if (program) return new Git(program, pick(env, [...USER_VARIABLES, ...HOOK_VARIABLES]), cwd);
+    throw new UnseenError("ERR_GIT", "git is not on PATH", "install git, or run unseen scan on the files alone");
+  }
+
+  /** The output, in pieces that end at `separator`. */
+  async *records(args: readonly string[], separator: string, options?: GitOptions): AsyncGenerator<string[]> {
+    let rest = "";
+    for await (const chunk of this.stream(args, options)) {
+      const records = (rest + chunk.toString("latin1")).split(separator);
+      rest = records.pop() ?? "";
+      yield records;
+    }
+  }
+
+  async list(args: readonly string[], separator: string, options?: GitOptions): Promise<string[]> {
+    return (await Array.fromAsync(this.records(args, separator, options))).flat();
+  }
+
+  async *stream(args: readonly string[], { input, upToStatus = 0 }: GitOptions = {}): AsyncGenerator<Buffer> {
+    await using cleanup = new AsyncDisposableStack();
+    const [stdin, stdout] = [pipe(), pipe()];
+    const output = cleanup.use(new ChildOutput(stdout.read));
+    const finished = new AbortController();
+    const fed = feed(stdin.write, input ?? Buffer.alloc(0), finished.signal);
+    cleanup.defer(() => fed);
+    cleanup.defer(() => finished.abort());
+    let git: Helper;
+    try {
+      git = startHelper([this.program, "--no-replace-objects", ...NO_MONITOR, ...args], {
+        env: { ...this.env, ...NO_FETCH, PATH: "/usr/bin:/bin", LC_ALL: "C" },
+        cwd: this.folder,
+        session: false,
+        descriptors: [stdin.read, stdout.write],
+      });
+    } finally {
+      close(stdin.read, stdout.write);
+    }
+    for await (const chunk of output) yield Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
+    const status = await git.exited;
+    if (status > upToStatus) throw failure(await git.stderr, status);
+  }
+}
+
+/** A name as people read it. */
+export function readable(name: string): string {
+  return Buffer.from(name, "latin1").toString();
+}
+
+function pick(env: HostEnvironment, names: readonly string[]): HostEnvironment {
+  return Object.fromEntries(names.map((name) => [name, env[name]]));
+}
+
+function failure(stderr: string, status: number): UnseenError {
+  if (stderr.includes("not a git repository")) {
+    return new UnseenError(
+      "ERR_NO_REPOSITORY",
+      "this folder is in no git repository",
+      "unseen scan alone searches its files",
+    );
+  }
+  const cause = /^(?:fatal|error): (.*)/m.exec(stderr)?.[1] ?? `it exited with ${status}`;
+  return new UnseenError("ERR_GIT", `git failed: ${cause}`, "see whether git status and git fsck work here");
+}

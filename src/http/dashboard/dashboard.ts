@@ -1,0 +1,65 @@
+/** The dashboard's server: its assets, the way in, and the API's routes with a few more behind a session. */
+import { Hono } from "hono";
+import { z } from "zod";
+import { mcpRoutes } from "../../features/mcp-clients/routes.ts";
+import type { Core } from "../../kit/http/core.ts";
+import { errorResponse } from "../../kit/http/errors.ts";
+import { check, readJson } from "../../kit/http/input.ts";
+import type { Route } from "../../kit/http/route.ts";
+import { createApp } from "../app.ts";
+import { listen } from "../listen.ts";
+import { ROUTES } from "../routes.ts";
+import { activityRoutes } from "./activity-routes.ts";
+import { Admission, tokenOf } from "./admission.ts";
+import { loadAssets } from "./assets.ts";
+import { bindingRoutes } from "./binding-routes.ts";
+import { vaultRoutes } from "./vault-routes.ts";
+
+const MAX_LOGIN_BYTES = 1024;
+
+/** What the pages use of the API. A session has no other route: it cannot run a command, sign or add a hook. */
+const SHARED = [
+  ...["listProjects", "createProject", "createEnvironment", "listFolders", "listAudit"],
+  ...["listSecrets", "describeSecret", "setSecret", "editSecret", "removeSecret", "secretHistory", "restoreSecret"],
+  ...["bindSecret", "allowHosts", "listApprovals", "answerApproval", "listSandboxes", "startSandbox", "stopSandbox"],
+];
+
+const login = z.strictObject({ secret: z.string() });
+
+export interface Dashboard extends AsyncDisposable {
+  /** Its secret is in the fragment, which a browser sends to no server and no proxy. It ends the link before it. */
+  newLink(onUse?: () => void): string;
+}
+
+/** The routes that `unseen serve` does not have. */
+export function ownRoutes(): Route[] {
+  return [...vaultRoutes, ...bindingRoutes, ...activityRoutes(), ...mcpRoutes];
+}
+
+export function startDashboard(core: Core, port: number): Dashboard {
+  const admission = new Admission();
+  const shared = ROUTES.filter(({ id }) => SHARED.includes(id));
+  const api = createApp(core, [...shared, ...ownRoutes()], (request) => {
+    admission.check(tokenOf(request));
+    return { kind: "dashboard" };
+  });
+
+  const app = new Hono().onError(errorResponse);
+  for (const [path, asset] of loadAssets()) app.get(path, asset);
+  app.post("/api/session", async ({ req }) => {
+    const token = admission.redeem(check("body", login, await readJson(req.raw, MAX_LOGIN_BYTES)).secret);
+    await core.vault.recordOwn({ action: "ui.open" });
+    return Response.json({ token });
+  });
+  app.delete("/api/session", ({ req }) => {
+    admission.end(tokenOf(req.raw));
+    return Response.json({});
+  });
+  app.mount("/api", api.fetch);
+
+  const listener = listen(port, app.fetch);
+  return {
+    newLink: (onUse) => `${listener.url}/#open=${admission.newLink(onUse)}`,
+    [Symbol.asyncDispose]: () => listener[Symbol.asyncDispose](),
+  };
+}

@@ -1,0 +1,74 @@
+/** The lines that tell a user what a sandbox has, and what it was refused. */
+
+import { NOT_BOUND } from "../../base/guest-delivery.ts";
+import { keyArguments, splitKey } from "../../base/packages.ts";
+import { someNames } from "../../base/text/cut.ts";
+import type { Deliveries } from "../../features/lasting/types.ts";
+import type { RefusedHost } from "../../launch/recorder.ts";
+import { type Delivery, namesByDelivery } from "../../project/plan.ts";
+import { count, type Output } from "./output.ts";
+
+const HEADINGS: Readonly<Record<Exclude<Delivery["kind"], "plain">, string>> = {
+  placeholder: "brokered",
+  "stand-in": "stand-ins",
+  sign: "signs with",
+  "on-demand": "on demand",
+  file: "real, as files",
+  environment: "real",
+  withheld: "withheld",
+};
+const MAX_HOSTS_SHOWN = 10;
+
+export function describeDeliveries(deliveries: Deliveries): string {
+  const parts = Object.entries(HEADINGS).flatMap(([kind, heading]) => {
+    const names = deliveries[kind as Delivery["kind"]];
+    return names ? [`${heading}: ${someNames(names)}`] : [];
+  });
+  return parts.join("; ") || "no secrets";
+}
+
+/** The plan's names, each brokered one with its first host. */
+export function withHosts(plan: readonly Delivery[]): Deliveries {
+  const brokered = plan.filter(({ kind }) => kind === "placeholder").map(nameWithHost);
+  return { ...namesByDelivery(plan), placeholder: brokered.length > 0 ? brokered : undefined };
+}
+
+/** One line, if a stored secret is withheld only because nobody has chosen for it. */
+export function undecided(plan: readonly Delivery[]): string[] {
+  const any = plan.some(
+    (each) => each.kind === "withheld" && each.reason === NOT_BOUND && each.offer.origin.at === "vault",
+  );
+  return any ? ["if the app needs what is withheld, choose how it gets it: unseen review"] : [];
+}
+
+export function reportRefused(out: Output, refused: readonly RefusedHost[], plan: readonly Delivery[] = []): void {
+  for (const { host, requests, command, reason } of refused.slice(0, MAX_HOSTS_SHOWN)) {
+    const key = command && unboundKeyFor(host, plan);
+    const binding = key
+      ? `, or with ${key}: unseen bind ${keyArguments(key)} ${host.replace(/^(.*):80$/, "http://$1")}`
+      : "";
+    out.tell(
+      `unseen: refused ${count(requests, "request")} to ${host}; ${command ? `to let it through: ${command}${binding}` : reason}`,
+    );
+  }
+  if (refused.length > MAX_HOSTS_SHOWN) out.tell("unseen: more hosts were refused; see unseen audit --action request");
+}
+
+function nameWithHost({ offer }: Delivery): string {
+  const hosts = [...new Set(offer.bindings.map(({ host }) => host))];
+  return hosts.length > 0 ? `${offer.key} (${hosts[0]}${hosts.length > 1 ? ` +${hosts.length - 1}` : ""})` : offer.key;
+}
+
+/** ACME_API_KEY for api.acme.com. Allowing that host alone would only send it a stand-in. */
+function unboundKeyFor(host: string, plan: readonly Delivery[]): string | undefined {
+  const domain = host.replace(/:\d+$/, "").split(".").at(-2)?.toUpperCase();
+  const unbound = plan.filter(
+    ({ kind, offer }) => (kind === "stand-in" || kind === "withheld") && offer.agent === "auto" && !offer.signOnly,
+  );
+  return unbound
+    .map(({ offer }) => offer.key)
+    .find((key) => {
+      const words = splitKey(key).name.toUpperCase().split("_");
+      return words.includes(domain ?? "") && /^(?:KEY|TOKEN)$/.test(words.at(-1) ?? "");
+    });
+}

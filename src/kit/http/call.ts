@@ -1,0 +1,59 @@
+import { findWorkspace, type Workspace } from "../../project/workspace.ts";
+import type { Address } from "../../vault/listing.ts";
+import { Session } from "../../vault/session.ts";
+import type { Vault } from "../../vault/vault.ts";
+import type { Core } from "./core.ts";
+
+/** Who sent a request. */
+export interface Caller {
+  readonly kind: "token" | "dashboard";
+  /** Takes the place of the server's own vault, for a caller who has lately proven the password. */
+  readonly vault?: Vault;
+}
+
+/** Says who sent a request, or throws `ERR_UNAUTHORIZED`. */
+export type Authenticator = (request: Request) => Caller | Promise<Caller>;
+
+/** As the global flags of the command line. */
+export interface Where {
+  readonly project?: string;
+  readonly env?: string;
+  readonly folder?: string;
+}
+
+/** What one request works with. What it opens is disposed when its handler returns. */
+export class Call implements Disposable {
+  readonly #opened = new DisposableStack();
+
+  constructor(
+    readonly core: Core,
+    readonly caller: Caller,
+    readonly request: Request,
+  ) {}
+
+  /** Read anew for each request, so that a change to unseen.toml counts as it does for a new command. */
+  workspace({ project, env, folder }: Where): Promise<Workspace> {
+    const { database, user, address } = this.core;
+    const flags: Partial<Address> = {
+      project: project ?? address.project,
+      environment: env ?? address.environment,
+      folder: folder ?? address.folder,
+    };
+    return findWorkspace(database, user.cwd, flags);
+  }
+
+  /** Only with the master password does it pass `requirePassword`. */
+  async vault(password?: string): Promise<Vault> {
+    if (password === undefined) return this.caller.vault ?? this.core.vault;
+    return this.#opened.use(await this.core.unlock(password));
+  }
+
+  async session(where: Where, password?: string): Promise<Session> {
+    const workspace = await this.workspace(where);
+    return Session.open(await this.vault(password), workspace, this.core.user);
+  }
+
+  [Symbol.dispose](): void {
+    this.#opened.dispose();
+  }
+}

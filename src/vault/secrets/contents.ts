@@ -1,0 +1,206 @@
+import { SecretValue } from "../../base/crypto/secret-value.ts";
+import { UnseenError } from "../../base/errors.ts";
+import type { DeliveryFacts } from "../../base/guest-delivery.ts";
+import { checkValue, DEFAULT_VALUE_TYPE, type ValueType } from "../../base/values/value-types.ts";
+import type { Binding } from "../../protocols/binding.ts";
+import type { AuditEvent } from "../audit-chain.ts";
+import { layeredSecret, layeredSecrets } from "../layers.ts";
+import { notSet } from "../listing.ts";
+import type { Session } from "../session.ts";
+import { anchorReference, parseReference, type Reference } from "../sources/reference.ts";
+import { Sources } from "../sources/sources.ts";
+import { type PlaceRow, projectRevision } from "../store/places.ts";
+import type { CurrentSecret } from "../store/secrets.ts";
+import { acrossRotation, type Place } from "../vault.ts";
+import { deliveryFacts, secretInfo, valueLength } from "./secret-info.ts";
+import { readVersion } from "./secret-rows.ts";
+
+/** A name that a process could be given, with every `secret:` reference followed. It holds no value. */
+export interface Offer extends DeliveryFacts {
+  readonly key: string;
+  readonly type: ValueType;
+  readonly bindings: readonly Binding[];
+  /** The names through which it is reached, other than its own. */
+  readonly via: readonly string[];
+  readonly origin: Origin;
+}
+
+export type Origin =
+  | { readonly at: "vault"; readonly row: CurrentSecret; readonly length: number }
+  | { readonly at: "source"; readonly text: string; readonly reference: Exclude<Reference, { scheme: "secret" }> }
+  | { readonly at: "sandbox"; readonly value: SecretValue }
+  /** Reported only when the value is wanted, so that one dangling reference does not stop unrelated work. */
+  | { readonly at: "nowhere"; readonly error: UnseenError };
+
+const MAX_HOPS = 16;
+
+/**
+ * The authenticated contents of a place and of those that it inherits, under the references of unseen.toml. Make one for each start or fetch:
+ * what it has read, it does not read again.
+ */
+export class Contents {
+  readonly #session: Session;
+  readonly #rows = new Map<string, CurrentSecret>();
+  readonly #sources: Sources;
+  readonly #layers: readonly PlaceRow[];
+  #place: Place;
+
+  private constructor(session: Session, place: Place, layers: readonly PlaceRow[]) {
+    this.#place = place;
+    this.#layers = layers;
+    this.#session = session;
+    this.#sources = new Sources(session.user.env, session.user.warn, { untrusted: [session.workspace.root] });
+  }
+
+  static async open(session: Session): Promise<Contents> {
+    const { place, layers } = await session.vault.openLayers(session.vault.database, session.workspace);
+    return new Contents(session, place, layers);
+  }
+
+  get place(): Place {
+    return this.#place;
+  }
+
+  /** Everything that is stored or that unseen.toml names, in order of name. */
+  async all(): Promise<Offer[]> {
+    const { vault, workspace, own } = this.#session;
+    const rows = await this.#withKey(async (place) =>
+      (await layeredSecrets(vault.database, this.#layers)).map(({ row }) => place.project.checkSecret(row)),
+    );
+    for (const row of rows) this.#rows.set(row.name, row);
+    const offers: Offer[] = [];
+    for (const key of [
+      ...new Set([...this.#rows.keys(), ...workspace.manifest.secrets.keys(), ...own.keys()]),
+    ].sort()) {
+      offers.push(await this.offer(key));
+    }
+    return offers;
+  }
+
+  /** What `key` stands for, or with `reference`, what that does under the name `key`. */
+  offer(key: string, reference?: string): Promise<Offer> {
+    if (reference === undefined) return this.#named(key, []);
+    const { cwd, env } = this.#session.user;
+    return this.#referred(bare(key), anchorReference(reference, cwd, env.HOME), []);
+  }
+
+  /** Decrypts or fetches the value. The caller has put its use on record, and disposes of it. */
+  async read({ key, origin, type }: Offer): Promise<SecretValue> {
+    if (origin.at === "nowhere") throw origin.error;
+    if (origin.at === "sandbox") return SecretValue.copy(origin.value.expose());
+    if (origin.at === "vault") {
+      const queries = this.#session.vault.database;
+      return (await this.#withKey((place) => readVersion({ queries, place }, origin.row))).value;
+    }
+    const value = await this.#sources.resolve(origin.reference).catch((error: unknown) => {
+      throw error instanceof UnseenError ? new UnseenError(error.code, `${key}: ${error.message}`, error.hint) : error;
+    });
+    using stack = new DisposableStack();
+    checkValue(type, key, stack.use(value).expose());
+    stack.move();
+    return value;
+  }
+
+  /** A number that every change to the project raises. It fails once a token has expired, which changes no row. */
+  async revision(): Promise<number | undefined> {
+    this.#session.vault.keyring.checkExpiry();
+    return projectRevision(this.#session.vault.database, this.place.project.id);
+  }
+
+  record(events: AuditEvent | readonly AuditEvent[]): Promise<void> {
+    return this.#session.vault.recordUse(this.place, [events].flat());
+  }
+
+  /** A reference in unseen.toml supplies the value; a stored secret of that name still supplies the facts. */
+  async #named(key: string, trail: readonly string[]): Promise<Offer> {
+    const { workspace, user, own } = this.#session;
+    const value = own.get(key);
+    if (value) return { ...bare(key), origin: { at: "sandbox", value } };
+    const declared = trail.includes(key) ? undefined : workspace.manifest.secrets.get(key);
+    const row = await this.#row(key);
+    if (declared !== undefined) {
+      const facts = row instanceof UnseenError ? bare(key) : factsOf(row);
+      return this.#referred(facts, anchorReference(declared, workspace.root, user.env.HOME), [...trail, key]);
+    }
+    if (row instanceof UnseenError) return { ...bare(key), origin: { at: "nowhere", error: row } };
+    if (row.reference === null) return { ...factsOf(row), origin: { at: "vault", row, length: valueLength(row) } };
+    return this.#referred(factsOf(row), row.reference, [...trail, key]);
+  }
+
+  /** An alias is as restricted as what it names, and has its bindings and delivery unless it has its own. */
+  async #referred(facts: Facts, text: string, trail: readonly string[]): Promise<Offer> {
+    const reference = parseReference(text);
+    if (reference.scheme !== "secret" && this.#session.user.storedOnly) {
+      const error = new UnseenError("ERR_DENIED", `${facts.key} is a reference, which a shared broker does not follow`);
+      return { ...facts, kind: "secret", origin: { at: "nowhere", error } };
+    }
+    if (reference.scheme !== "secret") return { ...facts, kind: "secret", origin: { at: "source", text, reference } };
+    if (trail.length > MAX_HOPS) {
+      const error = new UnseenError("ERR_INVALID_REFERENCE", `the secret: references of ${trail[0]} form a loop`);
+      return { ...facts, origin: { at: "nowhere", error } };
+    }
+    const target = await this.#named(reference.key, trail);
+    return {
+      ...facts,
+      kind: target.kind,
+      scope: target.scope === "client" ? "client" : facts.scope,
+      signOnly: facts.signOnly || target.signOnly,
+      bindings: facts.bindings.length > 0 ? facts.bindings : target.bindings,
+      agent: facts.agent === "auto" ? target.agent : facts.agent,
+      standIn: facts.standIn === "none" ? target.standIn : facts.standIn,
+      via: [target.key, ...target.via],
+      origin: target.origin,
+    };
+  }
+
+  #withKey<Result>(read: (place: Place) => Promise<Result>): Promise<Result> {
+    const { vault } = this.#session;
+    const refresh = async (): Promise<void> => {
+      this.#place = { ...this.#place, project: await vault.reopenProject(vault.database, this.#place.project.id) };
+    };
+    return acrossRotation(() => read(this.#place), refresh);
+  }
+
+  async #row(key: string): Promise<CurrentSecret | UnseenError> {
+    const { vault, workspace } = this.#session;
+    const read = async (place: Place): Promise<CurrentSecret | UnseenError> => {
+      const found = await layeredSecret(vault.database, this.#layers, key);
+      return found ? place.project.checkSecret(found.row) : notSet(vault.database, workspace, key);
+    };
+    return this.#rows.get(key) ?? (await this.#withKey(read));
+  }
+}
+
+/** Whether the two have one value, which neither need be read to tell. */
+export function sameOrigin({ origin: a }: Offer, { origin: b }: Offer): boolean {
+  if (a.at === "vault" && b.at === "vault") return a.row.id === b.row.id && a.row.version === b.row.version;
+  if (a.at === "sandbox" && b.at === "sandbox") return a.value === b.value;
+  return a.at === "source" && b.at === "source" && a.text === b.text;
+}
+
+export function existing(offer: Offer): Offer {
+  if (offer.origin.at === "nowhere") throw offer.origin.error;
+  return offer;
+}
+
+/** Refuses every use but signing of a key that was stored for signing alone. */
+export function checkNotSignOnly(offer: Offer): Offer {
+  if (!offer.signOnly) return offer;
+  throw new UnseenError(
+    "ERR_SIGN_ONLY",
+    `${offer.key} is sign-only, so its value is never handed out`,
+    `grant signatures with --sign ${offer.via.at(-1) ?? offer.key}`,
+  );
+}
+
+type Facts = Omit<Offer, "origin">;
+
+function bare(key: string): Facts {
+  const delivery = { signOnly: false, bindings: [], agent: "auto", standIn: "none" } as const;
+  return { key, kind: "secret", scope: "server", type: DEFAULT_VALUE_TYPE, ...delivery, via: [] };
+}
+
+function factsOf(row: CurrentSecret): Facts {
+  const secret = secretInfo(row);
+  return { ...deliveryFacts(secret), key: secret.key, type: secret.type, bindings: secret.bindings, via: [] };
+}

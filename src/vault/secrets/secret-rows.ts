@@ -1,0 +1,60 @@
+/** The steps from which every change to a secret is made. */
+import type { SecretValue } from "../../base/crypto/secret-value.ts";
+import { UnseenError } from "../../base/errors.ts";
+import { secretNamed } from "../listing.ts";
+import type { Change } from "../session.ts";
+import type { Queries } from "../store/database.ts";
+import {
+  addVersion,
+  type CurrentSecret,
+  findVersion,
+  latestVersion,
+  type Nature,
+  saveSecret,
+  type VersionRow,
+} from "../store/secrets.ts";
+import type { Place } from "../vault.ts";
+import { type SecretInfo, secretInfo, tampered } from "./secret-info.ts";
+
+export type Draft = Omit<CurrentSecret, "mac">;
+
+export async function soundSecret(change: Change, key: string, also?: "or removed"): Promise<CurrentSecret> {
+  const { queries, place, lookup } = change;
+  return place.project.checkSecret(await secretNamed(queries, { ...lookup, id: place.id }, key, also));
+}
+
+export async function readVersion(
+  { queries, place }: { queries: Queries; place: Place },
+  secret: CurrentSecret,
+  version = secret.version,
+): Promise<{ row: VersionRow; value: SecretValue }> {
+  const row = await findVersion(queries, secret.id, version);
+  if (row) return { row, value: place.project.unsealVersion(secret, row) };
+  if (version >= 1 && version <= secret.version) throw tampered(`version ${version} of ${secret.name}`);
+  throw new UnseenError(
+    "ERR_NOT_FOUND",
+    `${secret.name} has no version ${version}`,
+    `see unseen history ${secret.name}`,
+  );
+}
+
+export async function writeSecret({ queries, place }: Change, draft: Draft): Promise<SecretInfo> {
+  const secret = { ...draft, updated_at: Date.now() };
+  const row = place.project.signSecret(secret);
+  await saveSecret(queries, row);
+  return secretInfo({ ...secret, mac: row.mac });
+}
+
+/** Saves the secret with a new current version. No version is ever changed or deleted. */
+export async function writeVersion(change: Change, draft: Draft, value: SecretValue): Promise<SecretInfo> {
+  const version = (await latestVersion(change.queries, draft.id)) + 1;
+  const facts = { secret_id: draft.id, version, ...natureOf(draft), created_at: Date.now(), created_by: change.author };
+  const row = change.place.project.sealVersion(draft, facts, value);
+  const info = await writeSecret(change, { ...draft, version, sealed_bytes: row.ciphertext.length });
+  await addVersion(change.queries, row);
+  return info;
+}
+
+export function natureOf({ kind, sign_only, reference }: Nature): Nature {
+  return { kind, sign_only, reference };
+}

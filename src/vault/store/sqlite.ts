@@ -1,0 +1,173 @@
+import { Database as Connection } from "bun:sqlite";
+import { statSync } from "node:fs";
+import { errorCode, UnseenError } from "../../base/errors.ts";
+import type { Database, Parameter, Queries } from "./database.ts";
+import { MIGRATIONS } from "./migrations.ts";
+import { damagedVault, explainSqliteError } from "./sqlite-errors.ts";
+
+/** "UNSN", in the file's header. */
+const APPLICATION_ID = 0x554e534e;
+const BUSY_TIMEOUT_MS = 30_000;
+
+export class SqliteDatabase implements Database {
+  readonly #connection: Connection;
+  readonly #path: string;
+  readonly #inode: number | undefined;
+  /** There is one connection, so callers take turns: none sees or joins another's transaction. */
+  #turn: Promise<unknown> = Promise.resolve();
+
+  readonly #queries: Queries = {
+    all: async <Row>(sql: string, parameters: readonly Parameter[] = []) =>
+      this.#connection.query<Row, Parameter[]>(sql).all(...parameters),
+    run: async (sql, parameters = []) => {
+      this.#connection.query(sql).run(...parameters);
+    },
+  };
+
+  private constructor(connection: Connection, path: string) {
+    this.#connection = connection;
+    this.#path = path;
+    this.#inode = inodeOf(path);
+  }
+
+  /** Opens a file that exists, and brings its schema up to date. An empty file gets the whole schema. */
+  static open(path: string, migrations: readonly string[] = MIGRATIONS): SqliteDatabase {
+    let connection: Connection | undefined;
+    try {
+      connection = new Connection(path, { readwrite: true });
+      connection.run(
+        `PRAGMA busy_timeout = ${BUSY_TIMEOUT_MS}; PRAGMA foreign_keys = ON; PRAGMA synchronous = FULL;
+         PRAGMA secure_delete = ON; PRAGMA trusted_schema = OFF; PRAGMA temp_store = MEMORY`,
+      );
+      migrate(connection, path, migrations);
+      return new SqliteDatabase(connection, path);
+    } catch (error) {
+      connection?.close();
+      throw explainSqliteError(error, path);
+    }
+  }
+
+  all<Row>(sql: string, parameters?: readonly Parameter[]): Promise<Row[]> {
+    return this.#inTurn(() => this.#queries.all<Row>(sql, parameters));
+  }
+
+  run(sql: string, parameters?: readonly Parameter[]): Promise<void> {
+    return this.transaction((queries) => queries.run(sql, parameters));
+  }
+
+  transaction<Result>(work: (queries: Queries) => Promise<Result>): Promise<Result> {
+    return this.#inTurn(async () => {
+      await this.#beginWriting();
+      return this.#finish(work);
+    });
+  }
+
+  snapshot<Result>(work: (queries: Queries) => Promise<Result>): Promise<Result> {
+    return this.#inTurn(() => {
+      this.#connection.run("BEGIN");
+      return this.#finish(work);
+    });
+  }
+
+  /** The whole database as the bytes of one file. */
+  image(): Promise<Uint8Array> {
+    return this.snapshot(async () => this.#connection.serialize());
+  }
+
+  /** Moves the write-ahead log into the file, which then stands alone and holds no page that was replaced. */
+  async emptyLog(): Promise<void> {
+    await this.all("PRAGMA wal_checkpoint(TRUNCATE)");
+  }
+
+  async checkIntegrity(): Promise<void> {
+    const [row] = await this.all<{ integrity_check: string }>("PRAGMA integrity_check(1)");
+    if (row?.integrity_check !== "ok") throw damagedVault(this.#path, "it fails SQLite's integrity check");
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    const closed = this.#turn.then(() => this.#connection.close());
+    this.#turn = closed.catch(() => {});
+    return closed;
+  }
+
+  /** SQLite would wait for another writer by blocking, and with it a broker that runs in this process. */
+  async #beginWriting(): Promise<void> {
+    const deadline = Date.now() + BUSY_TIMEOUT_MS;
+    this.#connection.run("PRAGMA busy_timeout = 0");
+    try {
+      for (;;) {
+        try {
+          this.#connection.run("BEGIN IMMEDIATE");
+          return;
+        } catch (error) {
+          if (!errorCode(error)?.startsWith("SQLITE_BUSY") || Date.now() > deadline) throw error;
+          await Bun.sleep(2 + Math.random() * 8);
+        }
+      }
+    } finally {
+      this.#connection.run(`PRAGMA busy_timeout = ${BUSY_TIMEOUT_MS}`);
+    }
+  }
+
+  async #finish<Result>(work: (queries: Queries) => Promise<Result>): Promise<Result> {
+    try {
+      const result = await work(this.#queries);
+      this.#connection.run("COMMIT");
+      return result;
+    } finally {
+      if (this.#connection.inTransaction) this.#connection.run("ROLLBACK");
+    }
+  }
+
+  /** After a recovery this connection would go on reading and writing a vault that nobody else sees. */
+  #checkInPlace(): void {
+    if (inodeOf(this.#path) === this.#inode) return;
+    const message = `${this.#path} was replaced or removed while this process had it open`;
+    throw new UnseenError("ERR_VAULT_REPLACED", message, "start this sandbox or server again");
+  }
+
+  #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+    const result = this.#turn
+      .then(() => this.#checkInPlace())
+      .then(work)
+      .catch((error: unknown) => {
+        throw explainSqliteError(error, this.#path);
+      });
+    this.#turn = result.catch(() => {});
+    return result;
+  }
+}
+
+function inodeOf(path: string): number | undefined {
+  return statSync(path, { throwIfNoEntry: false })?.ino;
+}
+
+function migrate(connection: Connection, path: string, migrations: readonly string[]): void {
+  if (schemaVersion(connection, path, migrations.length) === migrations.length) return;
+  connection.run("PRAGMA journal_mode = WAL");
+  connection
+    .transaction(() => {
+      // Read again: another process may have migrated while this one waited for the lock.
+      for (const step of migrations.slice(schemaVersion(connection, path, migrations.length))) connection.run(step);
+      connection.run(`PRAGMA application_id = ${APPLICATION_ID}; PRAGMA user_version = ${migrations.length}`);
+    })
+    .immediate();
+}
+
+function schemaVersion(connection: Connection, path: string, newest: number): number {
+  const header = connection
+    .query<{ application: number; version: number; objects: number }, []>(
+      `SELECT application_id AS application, user_version AS version, (SELECT count(*) FROM sqlite_schema) AS objects
+       FROM pragma_application_id, pragma_user_version`,
+    )
+    .get();
+  if (!header || (header.objects === 0 && header.version === 0)) return 0;
+  if (header.application !== APPLICATION_ID || header.version < 1)
+    throw damagedVault(path, "it is not an Unseen vault");
+  if (header.version <= newest) return header.version;
+  throw new UnseenError(
+    "ERR_VAULT_TOO_NEW",
+    `${path} was written by a newer version of Unseen (format ${header.version}; this one reads up to ${newest})`,
+    "upgrade Unseen; the vault was left as it is",
+  );
+}

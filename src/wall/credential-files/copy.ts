@@ -1,0 +1,111 @@
+/** The text that a guest reads in place of a credential file. */
+import { makeStandIn, makeStandIns, type StandInCache } from "../../base/values/stand-in/stand-in.ts";
+import type { Marked } from "./examine.ts";
+import { asDefaults, defaultLength } from "./shell.ts";
+import type { Span } from "./values.ts";
+
+export interface CopyRequest extends Marked {
+  /** Not secret: the project's id and the file's path. */
+  readonly seed: string;
+  readonly cache?: StandInCache;
+  /** For a tracked file: the size that git has recorded, since it takes a longer file for a change. */
+  readonly maxBytes?: number;
+  /** Whether a shell sources the file. */
+  readonly isShell?: boolean;
+}
+
+export interface Seeded extends Span {
+  readonly seed: string;
+}
+
+interface Replacement extends Span {
+  readonly standIn: string;
+}
+
+/** A stand-in is not cut below this to make room for a default's syntax. */
+const MIN_DEFAULT_LENGTH = 8;
+
+/** Nothing if no copy fits `maxBytes`. */
+export function makeCopy({ text, spans, seed, cache, isShell, maxBytes = Infinity }: CopyRequest): Buffer | undefined {
+  const replacements = seeded(spans, seed).map((span): Replacement => ({ ...span, standIn: standInFor(span, cache) }));
+  const forShell = [
+    () => asDefaults(splice(text, replacements), text),
+    () => asDefaults(splice(text, replacements.map(shortened).map(withRoomForDefault)), text),
+  ];
+  const attempts = [
+    ...(isShell ? forShell : []),
+    () => splice(text, replacements),
+    () => splice(text, replacements.map(shortened)),
+    // The usual local change to a tracked file is a line with a token.
+    () => withoutLines(text, spans),
+  ];
+  for (const attempt of attempts) {
+    const copy = attempt();
+    if (copy !== undefined && Buffer.byteLength(copy) <= maxBytes) return Buffer.from(copy);
+  }
+  return undefined;
+}
+
+/** Gives each span the seed of its stand-in, unless it has one. */
+export function seeded(spans: readonly Span[], fileSeed: string): Seeded[] {
+  const counts = new Map<string, number>();
+  return spans.map((span) => {
+    const count = counts.get(span.field) ?? 0;
+    counts.set(span.field, count + 1);
+    return { seed: `${fileSeed}\0${span.field}\0${count}`, ...span };
+  });
+}
+
+/** Docker and npm keep `user:password` in base64, and a kubeconfig a PEM key. Each is decoded before it is used. */
+function standInFor({ value, seed, halfOf }: Seeded, cache?: StandInCache): string {
+  if (halfOf) {
+    const pair = new Map([
+      ["private", { value: Buffer.from(halfOf.value), seed: halfOf.seed }],
+      ["public", { value: Buffer.from(value), seed }],
+    ]);
+    return Buffer.from(makeStandIns(pair, cache).get("public") as Uint8Array).toString();
+  }
+  const make = (text: string) => Buffer.from(makeStandIn({ value: Buffer.from(text), seed }, cache)).toString();
+  const decoded = /^[A-Za-z\d+/]{8,}={0,2}$/.test(value) ? Buffer.from(value, "base64").toString("latin1") : "";
+  if (/^-----BEGIN [A-Z ]*PRIVATE KEY-----[\s -~]+$/.test(decoded)) return btoa(make(decoded));
+  // The part before the colon may be the token, so neither is kept.
+  if (/^[!-9;-~]+:[ -~]*$/.test(decoded))
+    return btoa(`user:${make(decoded.slice(decoded.indexOf(":") + 1) || decoded)}`);
+  return make(value);
+}
+
+/** No longer than the value. A key cannot be cut, so it gives up line breaks. */
+function shortened(replacement: Replacement): Replacement {
+  const { value, standIn } = replacement;
+  if (!standIn.startsWith("-----BEGIN ")) return { ...replacement, standIn: standIn.slice(0, value.length) };
+  let excess = standIn.length - value.length;
+  const joined = standIn.replace(/(?<=[\w+/])\n(?=[\w+/=])/g, (lineBreak) => (excess-- > 0 ? "" : lineBreak));
+  return { ...replacement, standIn: joined };
+}
+
+function withRoomForDefault(replacement: Replacement): Replacement {
+  const { field, value, standIn, encode } = replacement;
+  const length = Math.max(value.length - defaultLength(field), MIN_DEFAULT_LENGTH);
+  return encode ? replacement : { ...replacement, standIn: standIn.slice(0, length) };
+}
+
+function splice(text: string, replacements: readonly Replacement[]): string {
+  const parts = replacements.map(
+    ({ start, standIn, encode }, at) =>
+      text.slice(replacements[at - 1]?.end ?? 0, start) + (encode?.(standIn) ?? standIn),
+  );
+  return parts.join("") + text.slice(replacements.at(-1)?.end ?? 0);
+}
+
+/** Nothing where a credential has escapes or several lines, since then the rest would not parse. */
+function withoutLines(text: string, spans: readonly Span[]): string | undefined {
+  if (spans.some(({ encode, value }) => encode || value.includes("\n"))) return undefined;
+  const marked = splice(
+    text,
+    spans.map((span) => ({ ...span, standIn: "\0" })),
+  );
+  return marked
+    .split(/(?<=\n)/)
+    .filter((line) => !line.includes("\0"))
+    .join("");
+}

@@ -7,14 +7,14 @@ import { kindOf } from "../protocols/registry.ts";
 import { Authority } from "./authority.ts";
 import { Dialer, type Resolver } from "./dial/dialer.ts";
 import { Pools } from "./dial/pools.ts";
-import { Turnstile } from "./exchange/scheduler.ts";
+import { RequestScheduler } from "./exchange/scheduler.ts";
 import { type FileWriter, guestEnvironment } from "./guest/environment.ts";
 import { type Timeouts, timeoutsFrom } from "./limits.ts";
 import { Gate } from "./listen/gate.ts";
 import { keepMemoryLow } from "./memory.ts";
 import { Tenant } from "./tenant.ts";
 import { certificatesIn, trustedCertificates } from "./trust.ts";
-import type { Approver, BrokerPolicy, Recorder } from "./types.ts";
+import type { Approve, BrokerPolicy, Recorder } from "./types.ts";
 
 export interface BrokerOptions {
   readonly policy: BrokerPolicy;
@@ -30,7 +30,7 @@ export interface BrokerOptions {
   /** The user's environment, for their company's proxy and CAs. */
   readonly hostEnv: Readonly<Record<string, string | undefined>>;
   /** Without it, a binding that asks first refuses. */
-  readonly approve?: Approver;
+  readonly approve?: Approve;
   readonly timeouts?: Partial<Timeouts>;
   /** The system's by default. */
   readonly resolve?: Resolver;
@@ -68,7 +68,7 @@ export async function startBroker(options: BrokerOptions): Promise<Broker> {
     authority,
     dialer,
     pools,
-    turnstile: new Turnstile(),
+    scheduler: new RequestScheduler(),
     timeouts,
   });
   await gate.listen(fd);

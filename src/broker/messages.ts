@@ -15,14 +15,14 @@ export interface RequestHead {
 }
 
 /** A request in either version of HTTP. */
-export interface Request extends RequestHead {
+export interface UpstreamRequest extends RequestHead {
   readonly protocol: "http1" | "http2" | "websocket";
   readonly body?: Readable | Buffer;
   /** Known once the body has ended. */
   trailers(): readonly Field[];
 }
 
-export interface GuestRequest extends Request {
+export interface GuestRequest extends UpstreamRequest {
   readonly body?: Readable;
   /** Every host that the request names: in Host, `:authority` or an absolute URL. */
   readonly authorities: readonly string[];

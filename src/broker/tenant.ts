@@ -5,7 +5,7 @@ import { Journal } from "./journal.ts";
 import { ALLOW_COMMAND, Refusal } from "./refusal.ts";
 import { Rules } from "./rules.ts";
 import { Scrubber } from "./scrub/scrubber.ts";
-import type { ApprovalRequest, Approver, BrokerPolicy, Recorder } from "./types.ts";
+import type { ApprovalRequest, Approve, BrokerPolicy, Recorder } from "./types.ts";
 
 /** Something under way that a change of policy may have to end. */
 export interface Watcher {
@@ -29,7 +29,7 @@ export class Tenant implements Disposable {
   constructor(
     policy: BrokerPolicy,
     recorder: Recorder,
-    private readonly approve?: Approver,
+    private readonly approve?: Approve,
     readonly scrubber = new Scrubber(),
   ) {
     this.journal = new Journal(recorder, (text) => this.scrubber.text(text));

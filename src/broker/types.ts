@@ -63,4 +63,4 @@ export interface ApprovalRequest {
 }
 
 /** It may throw a Refusal, to give a reason of its own for a no. */
-export type Approver = (request: ApprovalRequest) => Promise<boolean>;
+export type Approve = (request: ApprovalRequest) => Promise<boolean>;

@@ -1,7 +1,7 @@
 import { type Context, Hono } from "hono";
 import { z } from "zod";
 import { explain, UnseenError } from "../base/errors.ts";
-import { type Authenticator, Call, type Caller } from "../kit/http/call.ts";
+import { ApiCall, type Caller, type CallGuard } from "../kit/http/call.ts";
 import type { Core } from "../kit/http/core.ts";
 import { errorResponse, statusOf } from "../kit/http/errors.ts";
 import { check, DEFAULT_BODY_BYTES, readJson } from "../kit/http/input.ts";
@@ -13,7 +13,7 @@ type Authenticated = { Variables: { caller: Caller } };
 const NOTHING = z.strictObject({});
 
 /** Serves a route table. Every request is authenticated first, even one for a path that does not exist. */
-export function createApp(core: Core, routes: readonly Route[], authenticate: Authenticator): Hono<Authenticated> {
+export function createApp(core: Core, routes: readonly Route[], authenticate: CallGuard): Hono<Authenticated> {
   const app = new Hono<Authenticated>();
   app.use(async (context, next) => {
     context.set("caller", await authenticate(context.req.raw));
@@ -47,7 +47,7 @@ async function answer(core: Core, route: Route, { req, var: { caller } }: Contex
     query: check("query", route.query ?? NOTHING, req.query()),
     body: check("body", route.body ?? NOTHING, await readJson(req.raw, route.maxBodyBytes ?? DEFAULT_BODY_BYTES)),
   };
-  using call = new Call(core, caller, req.raw);
+  using call = new ApiCall(core, caller, req.raw);
   const result = await route.handle(call, input);
   if (result instanceof Response) return result;
   return Response.json(route.result?.parse(result) ?? {}, { status: route.status ?? 200 });

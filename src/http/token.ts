@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { SecretValue } from "../base/crypto/secret-value.ts";
 import { UnseenError } from "../base/errors.ts";
-import type { Authenticator } from "../kit/http/call.ts";
+import type { CallGuard } from "../kit/http/call.ts";
 import { FAILURE_WINDOW_SECONDS, FailureLimit } from "../kit/http/failure-limit.ts";
 import { readBounded, StagedFile } from "../os/files.ts";
 import { vaultHome } from "../vault/home.ts";
@@ -60,7 +60,7 @@ export class ApiToken {
   }
 
   /** The right token always passes: every caller comes from loopback, so a lock-out would let any of them cause one. */
-  authenticator(): Authenticator {
+  authenticator(): CallGuard {
     const failures = new FailureLimit(FAILED_LOGINS_A_MINUTE, "failed logins");
     let recordedAt = Number.NEGATIVE_INFINITY;
     return async ({ headers }) => {

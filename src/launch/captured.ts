@@ -19,7 +19,7 @@ const MAX_STREAM_BYTES = 10 * 1024 * 1024;
 const MAX_STREAM_CHARACTERS = 50_000;
 
 /** All that the caller chooses. None of it bears on policy. */
-export interface Call {
+export interface CapturedCall {
   readonly argv: readonly string[];
   /** Relative to the project's folder, and inside it. */
   readonly cwd?: string;
@@ -51,7 +51,7 @@ export interface CallResult extends CallOutput {
 export async function runWalled(
   session: Session,
   { request, action }: { request: SandboxRequest; action: string },
-  call: Call,
+  call: CapturedCall,
 ): Promise<CallResult> {
   const { root, manifest, address } = session.workspace;
   const cwd = checkCall(call, root);
@@ -77,7 +77,12 @@ export async function runWalled(
 }
 
 /** Each stream is capped, then redacted, and only then cut. */
-export async function capture(starter: Starter, command: Command, redactor: Redactor, call: Call): Promise<CallOutput> {
+export async function capture(
+  starter: Starter,
+  command: Command,
+  redactor: Redactor,
+  call: CapturedCall,
+): Promise<CallOutput> {
   const { signal, onOutput, timeoutSeconds = DEFAULT_TIMEOUT_SECONDS } = call;
   const options = { redactor, signal, onOutput, timeoutMs: timeoutSeconds * 1000, maxBytes: MAX_STREAM_BYTES };
   const captured = await runCaptured(starter, command, options);
@@ -96,7 +101,10 @@ export async function capture(starter: Starter, command: Command, redactor: Reda
 }
 
 /** Refuses a call that is out of bounds, and returns the real path of the folder to run it in. */
-export function checkCall({ argv, cwd = ".", timeoutSeconds = DEFAULT_TIMEOUT_SECONDS }: Call, root: string): string {
+export function checkCall(
+  { argv, cwd = ".", timeoutSeconds = DEFAULT_TIMEOUT_SECONDS }: CapturedCall,
+  root: string,
+): string {
   if (!argv[0] || argv.some((word) => word.includes("\0")))
     throw new UnseenError("ERR_USAGE", "a command needs a program, and cannot hold a NUL byte");
   if (!(timeoutSeconds > 0 && timeoutSeconds <= MAX_TIMEOUT_SECONDS))

@@ -10,11 +10,11 @@ import type { Wall } from "../wall/types.ts";
 import type { Planned } from "./prepare.ts";
 
 /** Where files and the guest socket go: a wall, or a folder in memory. */
-export type Site = Pick<Wall, "secretsFolder" | "writeFile" | "writeLinks" | "listenUnix">;
+export type DeliverySite = Pick<Wall, "secretsFolder" | "writeFile" | "writeLinks" | "listenUnix">;
 
 export const PACKAGE_TABLE = "unseen+packages.sh";
 
-export interface Goods {
+export interface ResolvedValues {
   readonly values: SecretMap;
   readonly placeholders?: ReadonlyMap<string, string>;
   readonly standIns?: SecretMap;
@@ -31,12 +31,16 @@ export interface Passed {
 }
 
 /** The variables that the plan sets, by key. One that no environment can hold is left out, unless it was asked for. */
-export function plannedVariables({ user }: Session, { plan, grants, rules }: Planned, goods: Goods): Variables {
+export function plannedVariables(
+  { user }: Session,
+  { plan, grants, rules }: Planned,
+  resolvedValues: ResolvedValues,
+): Variables {
   const insisted = new Set([...grants.map(({ name }) => name), ...rules.required]);
   const variables: Variables = new Map();
   for (const delivery of plan.filter((each) => carrierOf(each) === "environment")) {
-    const { key } = delivery.offer;
-    const content = contentOf(delivery, goods);
+    const { key } = delivery.spec;
+    const content = contentOf(delivery, resolvedValues);
     const fault = insisted.has(key) ? undefined : whyNotAVariable(key, content);
     if (!fault) variables.set(key, content);
     else {
@@ -52,7 +56,7 @@ export function variablesIn(plan: readonly Delivery[], variables: Variables, fol
   const named: Variables = new Map();
   // The root's come first. A package's own name hides the root's even when it does not arrive as a variable.
   for (const wanted of new Set([undefined, folder])) {
-    for (const { key } of plan.map(({ offer }) => offer)) {
+    for (const { key } of plan.map(({ spec }) => spec)) {
       const { name, folder: home } = splitKey(key);
       if (home !== wanted) continue;
       const content = variables.get(key);
@@ -64,12 +68,12 @@ export function variablesIn(plan: readonly Delivery[], variables: Variables, fol
 }
 
 /** Writes the plan's files and opens the guest socket. Returns the variables that say where they are. */
-export async function furnish(
-  site: Site,
+export async function deliverFiles(
+  site: DeliverySite,
   plan: readonly Delivery[],
-  { stack, access, ...goods }: Goods & { stack: AsyncDisposableStack; access: GuestAccess },
+  { stack, access, ...resolvedValues }: ResolvedValues & { stack: AsyncDisposableStack; access: GuestAccess },
 ): Promise<Variables> {
-  await writeSecretFiles(site, plan, goods);
+  await writeSecretFiles(site, plan, resolvedValues);
   const { serveGuestSocket } = await import("../broker/guest/socket.ts");
   const socket = await site.listenUnix("guest.sock");
   stack.use(await serveGuestSocket(socket.fd, access));
@@ -79,16 +83,20 @@ export async function furnish(
   ]);
 }
 
-export async function writeSecretFiles(site: Site, plan: readonly Delivery[], goods: Goods): Promise<void> {
+export async function writeSecretFiles(
+  site: DeliverySite,
+  plan: readonly Delivery[],
+  resolvedValues: ResolvedValues,
+): Promise<void> {
   for (const [name, delivery] of secretFiles(plan))
-    await site.writeFile("secret", name, bytesOf(contentOf(delivery, goods)));
+    await site.writeFile("secret", name, bytesOf(contentOf(delivery, resolvedValues)));
 }
 
 /** By file name. A package's file has its folder in the name only where another has taken the plain one. */
 export function secretFiles(plan: readonly Delivery[]): Map<string, Delivery> {
   const files = new Map<string, Delivery>();
   for (const delivery of plan.filter((each) => carrierOf(each) === "file")) {
-    const { key } = delivery.offer;
+    const { key } = delivery.spec;
     const { name } = splitKey(key);
     files.set(files.has(name) ? key.replaceAll("/", "+") : name, delivery);
   }
@@ -103,7 +111,7 @@ export function environmentMaker(
 ): (planned: Environment, ours?: Environment) => Variables {
   // The user's shell may export a secret too. It arrives as planned, or not at all.
   const guarded = new Map(
-    plan.flatMap(({ kind, offer }) => (kind === "plain" ? [] : [[splitKey(offer.key).name, kind]])),
+    plan.flatMap(({ kind, spec }) => (kind === "plain" ? [] : [[splitKey(spec.key).name, kind]])),
   );
   const isPassed = (name: string): boolean => !isSourceCredential(name) && !guarded.has(name);
   const asked = [...workspace.manifest.run.passEnv, ...passEnv];
@@ -127,8 +135,8 @@ function carrierOf(delivery: Delivery): string {
   return delivery.kind === "plain" || delivery.kind === "stand-in" ? "environment" : delivery.kind;
 }
 
-function contentOf({ kind, offer }: Delivery, { values, placeholders, standIns }: Goods): string | SecretValue {
-  const content = (kind === "placeholder" ? placeholders : kind === "stand-in" ? standIns : values)?.get(offer.key);
-  if (content === undefined) throw new Error(`${offer.key} was planned but not resolved`);
+function contentOf({ kind, spec }: Delivery, { values, placeholders, standIns }: ResolvedValues): string | SecretValue {
+  const content = (kind === "placeholder" ? placeholders : kind === "stand-in" ? standIns : values)?.get(spec.key);
+  if (content === undefined) throw new Error(`${spec.key} was planned but not resolved`);
   return content;
 }

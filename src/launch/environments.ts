@@ -1,9 +1,9 @@
 /** The environment of a start's commands: one, or in a monorepo one for each package. */
 import { folderOfPackage, splitKey } from "../base/packages.ts";
-import { packagesOf } from "../project/offers.ts";
 import type { Delivery } from "../project/plan.ts";
+import { packagesOf } from "../project/specs.ts";
 import type { Session } from "../vault/session.ts";
-import { type Site, type Variables, variablesIn } from "./deliver.ts";
+import { type DeliverySite, type Variables, variablesIn } from "./deliver.ts";
 import type { PackageSwitch } from "./package-switch.ts";
 
 export interface EnvironmentSpec {
@@ -15,7 +15,7 @@ export interface EnvironmentSpec {
 }
 
 export function hasPackages(plan: readonly Delivery[]): boolean {
-  return plan.some(({ offer }) => splitKey(offer.key).folder !== undefined);
+  return plan.some(({ spec }) => splitKey(spec.key).folder !== undefined);
 }
 
 /** Whether the table by which packages switch their variables holds a real value, and so is a secret file. */
@@ -26,7 +26,7 @@ export function hasSecretTable(plan: readonly Delivery[]): boolean {
 /** `site` is needed only for a plan with packages. */
 export async function openEnvironments(
   session: Session,
-  site: Site | undefined,
+  site: DeliverySite | undefined,
   spec: EnvironmentSpec,
 ): Promise<PackageSwitch> {
   const { plan, variables, complete, hostPrograms } = spec;

@@ -40,12 +40,12 @@ export class PlannedAccess implements GuestAccess {
     this.#planned = planned;
     this.#resolved = resolved;
     this.#sandbox = sandbox;
-    this.#deliveries = new Map(planned.plan.map((delivery) => [delivery.offer.key, delivery]));
+    this.#deliveries = new Map(planned.plan.map((delivery) => [delivery.spec.key, delivery]));
   }
 
   async get(name: string): Promise<SecretValue> {
     const value = await this.#read("fetch", name);
-    if (this.#deliveries.get(name)?.offer.kind !== "secret") return value;
+    if (this.#deliveries.get(name)?.spec.kind !== "secret") return value;
     using unlessHandedOver = new DisposableStack();
     this.#resolved.redactor.add({ name, value: unlessHandedOver.use(value) });
     this.#resolved.recordRedactor.add({ name, value });
@@ -65,7 +65,7 @@ export class PlannedAccess implements GuestAccess {
   }
 
   list(): GuestListing {
-    const secrets = this.#planned.plan.map(({ kind: delivery, offer: { key, kind, scope, bindings } }) => {
+    const secrets = this.#planned.plan.map(({ kind: delivery, spec: { key, kind, scope, bindings } }) => {
       const hosts = [...new Set(bindings.map(({ host }) => host))];
       return { key, kind, scope, delivery, hosts, placeholder: this.#sandbox?.placeholders.get(key) };
     });
@@ -101,8 +101,8 @@ export class PlannedAccess implements GuestAccess {
 
   async #readAfresh(action: Action, name: string): Promise<SecretValue> {
     const contents = await Contents.open(this.#session);
-    const offer = await contents.offer(name, this.#planned.grants.find((grant) => grant.name === name)?.reference);
-    return contents.read(action === "fetch" ? checkNotSignOnly(offer) : offer);
+    const spec = await contents.spec(name, this.#planned.grants.find((grant) => grant.name === name)?.reference);
+    return contents.read(action === "fetch" ? checkNotSignOnly(spec) : spec);
   }
 
   /** A name that the plan does not know is the guest's own text, and may be a value. */

@@ -4,11 +4,11 @@ import { makePlaceholder } from "../base/values/placeholder.ts";
 import type { BrokerPolicy, Credential } from "../broker/types.ts";
 import { parseManifest } from "../project/manifest/file.ts";
 import type { NetworkPolicy } from "../project/manifest/manifest.ts";
-import { allOffers } from "../project/offers.ts";
 import { assignDeliveries, type Delivery } from "../project/plan.ts";
+import { allSpecs } from "../project/specs.ts";
 import { provenContent } from "../project/trust.ts";
 import { MANIFEST_NAME } from "../project/workspace.ts";
-import { Contents, type Offer, sameOrigin } from "../vault/secrets/contents.ts";
+import { Contents, type SecretSpec, sameOrigin } from "../vault/secrets/contents.ts";
 import type { Session } from "../vault/session.ts";
 import type { Planned, Resolved } from "./prepare.ts";
 import { lookUpGrants } from "./request.ts";
@@ -16,7 +16,7 @@ import { lookUpGrants } from "./request.ts";
 const POLL_MS = 200;
 
 interface Held {
-  readonly offer: Offer;
+  readonly spec: SecretSpec;
   readonly credential: Credential;
 }
 
@@ -52,10 +52,10 @@ export class LivePolicy implements AsyncDisposable {
     this.#resolved = resolved;
     this.#reach = reach;
     this.#network = session.workspace.manifest.network;
-    for (const { kind, offer } of planned.plan) {
-      const value = resolved.values.get(offer.key);
-      if (value && kind === "placeholder") this.#hold(offer, value);
-      if (value && kind === "plain") this.#variables.set(offer.key, value.expose().toString());
+    for (const { kind, spec } of planned.plan) {
+      const value = resolved.values.get(spec.key);
+      if (value && kind === "placeholder") this.#hold(spec, value);
+      if (value && kind === "plain") this.#variables.set(spec.key, value.expose().toString());
     }
   }
 
@@ -118,57 +118,53 @@ export class LivePolicy implements AsyncDisposable {
     if (trusted !== undefined) this.#network = parseManifest(trusted, MANIFEST_NAME).network;
     const contents = await Contents.open(this.#session);
     const { grants, rules } = this.#planned;
-    const plan = assignDeliveries(
-      await allOffers(this.#session, contents),
-      await lookUpGrants(contents, grants),
-      rules,
-    );
+    const plan = assignDeliveries(await allSpecs(this.#session, contents), await lookUpGrants(contents, grants), rules);
     this.#variables = await plainVariables(contents, plan);
 
     const current = new Set<string>();
-    const slow: Offer[] = [];
-    for (const { offer } of plan.filter(isUsable)) {
-      const held = this.#held.get(offer.key);
-      if (held && sameOrigin(held.offer, offer)) this.#hold(offer, held.credential.value);
-      else if (offer.origin.at === "vault") this.#adopt(offer, await contents.read(offer));
+    const slow: SecretSpec[] = [];
+    for (const { spec } of plan.filter(isUsable)) {
+      const held = this.#held.get(spec.key);
+      if (held && sameOrigin(held.spec, spec)) this.#hold(spec, held.credential.value);
+      else if (spec.origin.at === "vault") this.#adopt(spec, await contents.read(spec));
       else {
-        slow.push(offer);
+        slow.push(spec);
         continue;
       }
-      current.add(offer.key);
+      current.add(spec.key);
     }
     this.#suspend((key) => !current.has(key));
     publish();
 
     // A source may take its time, and must not hold up the next change that takes something away.
-    for (const offer of slow) {
-      contents.read(offer).then(
+    for (const spec of slow) {
+      contents.read(spec).then(
         (value) => {
           if (round !== this.#round) return value[Symbol.dispose]();
-          this.#adopt(offer, value);
+          this.#adopt(spec, value);
           return publish();
         },
-        (error: unknown) => this.#session.user.warn(`${offer.key} is suspended in the sandbox: ${causeOf(error)}`),
+        (error: unknown) => this.#session.user.warn(`${spec.key} is suspended in the sandbox: ${causeOf(error)}`),
       );
     }
   }
 
-  #adopt(offer: Offer, value: SecretValue): void {
-    this.#resolved.recordRedactor.add({ name: offer.key, value });
-    this.#hold(offer, this.#later.use(value));
+  #adopt(spec: SecretSpec, value: SecretValue): void {
+    this.#resolved.recordRedactor.add({ name: spec.key, value });
+    this.#hold(spec, this.#later.use(value));
   }
 
   /** A key keeps its placeholder through every change, since the guest cannot be handed a new one. */
-  #hold(offer: Offer, value: SecretValue): void {
+  #hold(spec: SecretSpec, value: SecretValue): void {
     const { seed } = this.#reach;
     const placeholder = seed
-      ? makePlaceholder(value.expose(), `${seed} ${offer.key}`)
-      : (this.#held.get(offer.key)?.credential.placeholder ?? makePlaceholder(value.expose(), this.#steadySeed(offer)));
-    this.#held.set(offer.key, { offer, credential: { key: offer.key, placeholder, value, bindings: offer.bindings } });
+      ? makePlaceholder(value.expose(), `${seed} ${spec.key}`)
+      : (this.#held.get(spec.key)?.credential.placeholder ?? makePlaceholder(value.expose(), this.#steadySeed(spec)));
+    this.#held.set(spec.key, { spec, credential: { key: spec.key, placeholder, value, bindings: spec.bindings } });
   }
 
   /** A database's placeholder is all that guards its port, so it is never used twice. */
-  #steadySeed({ key, bindings }: Offer): string | undefined {
+  #steadySeed({ key, bindings }: SecretSpec): string | undefined {
     if (!this.#reach.steadyPlaceholders || bindings.some(({ kind }) => kind === "postgres")) return undefined;
     return this.#session.vault.identity.records.sign(["placeholder", this.#planned.contents.place.id, key]).toHex();
   }
@@ -182,15 +178,15 @@ export class LivePolicy implements AsyncDisposable {
 
 async function plainVariables(contents: Contents, plan: readonly Delivery[]): Promise<Map<string, string>> {
   const variables = new Map<string, string>();
-  for (const { offer } of plan.filter(({ kind }) => kind === "plain")) {
-    using value = await contents.read(offer);
-    variables.set(offer.key, value.expose().toString());
+  for (const { spec } of plan.filter(({ kind }) => kind === "plain")) {
+    using value = await contents.read(spec);
+    variables.set(spec.key, value.expose().toString());
   }
   return variables;
 }
 
-function isUsable({ kind, offer }: Delivery): boolean {
-  return kind === "placeholder" && !offer.signOnly && offer.origin.at !== "nowhere";
+function isUsable({ kind, spec }: Delivery): boolean {
+  return kind === "placeholder" && !spec.signOnly && spec.origin.at !== "nowhere";
 }
 
 function unbound(credential: Credential): Credential {

@@ -10,7 +10,7 @@ import type { SecretValue } from "../base/crypto/secret-value.ts";
 import { innermostFirst, packageAt } from "../base/packages.ts";
 import { DEFAULT_PATH } from "../os/process/executable.ts";
 import { isShellVariable, shellWord } from "../vault/formats/export-file.ts";
-import { bytesOf, PACKAGE_TABLE, type Site, type Variables } from "./deliver.ts";
+import { bytesOf, type DeliverySite, PACKAGE_TABLE, type Variables } from "./deliver.ts";
 
 const SHELLS = ["sh", "dash", "bash", "zsh"];
 const LAUNCHERS = [
@@ -35,7 +35,7 @@ export interface PackageSwitch {
   rewrite(): Promise<unknown>;
 }
 
-export async function installSwitch(site: Site, spec: SwitchSpec): Promise<PackageSwitch> {
+export async function installSwitch(site: DeliverySite, spec: SwitchSpec): Promise<PackageSwitch> {
   const { root, environments } = spec;
   const paths = [...environments.keys()];
   const rewrite = async (): Promise<string> => {

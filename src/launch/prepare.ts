@@ -3,9 +3,9 @@
 import type { SecretMap } from "../base/crypto/secret-value.ts";
 import { UnseenError } from "../base/errors.ts";
 import { MIN_REDACTED_BYTES, Redactor } from "../base/redact/redactor.ts";
-import { allOffers } from "../project/offers.ts";
-import { type Delivery, givesRealValue, namesByDelivery, planDeliveries, type Rules } from "../project/plan.ts";
-import { Contents, type Offer } from "../vault/secrets/contents.ts";
+import { type Delivery, type DeliveryRules, givesRealValue, namesByDelivery, planDeliveries } from "../project/plan.ts";
+import { allSpecs } from "../project/specs.ts";
+import { Contents, type SecretSpec } from "../vault/secrets/contents.ts";
 import { readAll } from "../vault/secrets/reading.ts";
 import type { Session } from "../vault/session.ts";
 import { type LaunchRequest, lookUpGrants, type NamedGrant, namedGrants } from "./request.ts";
@@ -15,7 +15,7 @@ export interface Planned {
   /** The project's revision before anything was read. */
   readonly revision: number | undefined;
   readonly grants: readonly NamedGrant[];
-  readonly rules: Rules;
+  readonly rules: DeliveryRules;
   readonly plan: readonly Delivery[];
 }
 
@@ -42,13 +42,13 @@ const MAX_RECORDED_COMMAND = 2000;
 export async function planLaunch(
   session: Session,
   request: LaunchRequest,
-  rules: Omit<Rules, "required">,
+  rules: Omit<DeliveryRules, "required">,
 ): Promise<Planned> {
   const contents = await Contents.open(session);
   const revision = await contents.revision();
   const grants = await namedGrants(request, session.user);
   const allRules = { ...rules, required: session.workspace.manifest.require };
-  const plan = planDeliveries(await allOffers(session, contents), await lookUpGrants(contents, grants), allRules);
+  const plan = planDeliveries(await allSpecs(session, contents), await lookUpGrants(contents, grants), allRules);
   return { contents, revision, grants, rules: allRules, plan };
 }
 
@@ -57,15 +57,15 @@ export async function auditAndResolve(
   { contents, plan }: Pick<Planned, "contents" | "plan">,
   start: Start,
 ): Promise<Resolved> {
-  const delivered = plan.filter(({ kind }) => kind !== "withheld").map(({ offer }) => offer);
+  const delivered = plan.filter(({ kind }) => kind !== "withheld").map(({ spec }) => spec);
   // A stand-in is no use of its secret, whose value is read only for its form.
-  const used = plan.filter(({ kind, offer }) => kind !== "withheld" && kind !== "stand-in" && offer.kind === "secret");
-  const secrets = used.flatMap(({ offer }) => [offer.key, ...offer.via]);
+  const used = plan.filter(({ kind, spec }) => kind !== "withheld" && kind !== "stand-in" && spec.kind === "secret");
+  const secrets = used.flatMap(({ spec }) => [spec.key, ...spec.via]);
   const { plain: _, ...deliveries } = namesByDelivery(plan);
   const event = { action: start.action, sandbox: start.sandbox, keys: [...new Set(secrets)] };
   const command = await recordableCommand(
     contents,
-    plan.map(({ offer }) => offer),
+    plan.map(({ spec }) => spec),
     start.argv,
   );
   await contents.record({ ...event, detail: { command, backend: start.backend, ...deliveries } });
@@ -75,7 +75,7 @@ export async function auditAndResolve(
       await contents.record({ ...event, outcome: "error", detail: { reason: error.code } });
     throw error;
   });
-  const given = plan.filter(givesRealValue).map(({ offer }) => offer);
+  const given = plan.filter(givesRealValue).map(({ spec }) => spec);
   const [redactor, recordRedactor] = [redactorFor(values, given), redactorFor(values, delivered)];
   return {
     values,
@@ -95,10 +95,10 @@ export async function auditAndResolve(
  */
 export async function recordableCommand(
   contents: Contents,
-  offers: readonly Offer[],
+  specs: readonly SecretSpec[],
   argv: readonly string[],
 ): Promise<string> {
-  const secrets = offers.filter(({ kind }) => kind === "secret");
+  const secrets = specs.filter(({ kind }) => kind === "secret");
   const partial = secrets.some(({ origin }) => origin.at === "source") && argv.length > 1;
   const command = partial ? `${argv[0]} …` : argv.join(" ");
   if (Buffer.byteLength(command) < MIN_REDACTED_BYTES) return command;
@@ -108,7 +108,7 @@ export async function recordableCommand(
   return redactor.redactText(command).slice(0, MAX_RECORDED_COMMAND).toWellFormed();
 }
 
-function redactorFor(values: SecretMap, offers: readonly Offer[]): Redactor {
-  const secret = new Set(offers.filter(({ kind }) => kind === "secret").map(({ key }) => key));
+function redactorFor(values: SecretMap, specs: readonly SecretSpec[]): Redactor {
+  const secret = new Set(specs.filter(({ kind }) => kind === "secret").map(({ key }) => key));
   return new Redactor([...values].filter(([name]) => secret.has(name)).map(([name, value]) => ({ name, value })));
 }

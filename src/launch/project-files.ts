@@ -25,10 +25,10 @@ export async function filesPointedTo(
   contents: Contents,
   plan: readonly Delivery[],
 ): Promise<string[]> {
-  const offers = plan
-    .map(({ offer }) => offer)
+  const specs = plan
+    .map(({ spec }) => spec)
     .filter(({ kind, origin }) => kind === "plain" && origin.at === "vault" && origin.length <= MAX_PATH_BYTES);
-  using values = await readAll(contents, offers);
+  using values = await readAll(contents, specs);
   return [...values].flatMap(([key, value]) => {
     const folder = splitKey(key).folder ?? workspace.address.folder;
     const path = workspace.manifest.packages.find((each) => folderOfPackage(each) === folder) ?? ".";
@@ -54,7 +54,7 @@ export async function fillDotenvFiles(
   files: ReadonlyMap<string, string>,
   { plan, variables }: { plan: readonly Delivery[]; variables: Variables },
 ): Promise<void> {
-  const real = new Set(plan.filter(givesRealValue).map(({ offer }) => offer.key));
+  const real = new Set(plan.filter(givesRealValue).map(({ spec }) => spec.key));
   const harmless = new Map([...variables].filter(([key]) => !real.has(key)));
   for (const [path, folder] of files) {
     const names = namesIn(path);

@@ -3,7 +3,7 @@ import { UnseenError } from "../base/errors.ts";
 import { MAX_FILE_BYTES } from "../base/limits.ts";
 import { checkKeyName } from "../base/names.ts";
 import { readBounded } from "../os/files.ts";
-import type { Grant } from "../project/plan.ts";
+import type { DeliveryGrant } from "../project/plan.ts";
 import { type Binding, httpBinding } from "../protocols/binding.ts";
 import type { Contents } from "../vault/secrets/contents.ts";
 import type { NamedReference } from "../vault/secrets/reading.ts";
@@ -53,10 +53,10 @@ export function parseExtraBindings(texts: readonly string[]): Map<string, Bindin
 }
 
 /** A grant that can be looked up again, as each on-demand fetch does. */
-export type NamedGrant = NamedReference & { readonly kind: Grant["kind"] };
+export type NamedGrant = NamedReference & { readonly kind: DeliveryGrant["kind"] };
 
 export async function namedGrants(request: LaunchRequest, user: Surroundings): Promise<NamedGrant[]> {
-  const as = (kind: Grant["kind"], texts: readonly string[] = []): NamedGrant[] =>
+  const as = (kind: DeliveryGrant["kind"], texts: readonly string[] = []): NamedGrant[] =>
     [...new Set(texts)].map((text) => ({ kind, ...parseNamedReference(text) }));
   const flagged = [
     ...as("environment", request.secretEnv),
@@ -76,9 +76,9 @@ export async function namedGrants(request: LaunchRequest, user: Surroundings): P
   return [...chosen, ...filed.values()];
 }
 
-export function lookUpGrants(contents: Contents, grants: readonly NamedGrant[]): Promise<Grant[]> {
+export function lookUpGrants(contents: Contents, grants: readonly NamedGrant[]): Promise<DeliveryGrant[]> {
   return Promise.all(
-    grants.map(async ({ kind, name, reference }) => ({ kind, offer: await contents.offer(name, reference) })),
+    grants.map(async ({ kind, name, reference }) => ({ kind, spec: await contents.spec(name, reference) })),
   );
 }
 

@@ -12,7 +12,7 @@ import { isTerminal } from "../os/terminal/terminal.ts";
 import { vaultExists, vaultHome } from "../vault/home.ts";
 import type { Address } from "../vault/listing.ts";
 import type { Session, Surroundings } from "../vault/session.ts";
-import { environmentMaker, furnish, plannedVariables, type Site } from "./deliver.ts";
+import { type DeliverySite, deliverFiles, environmentMaker, plannedVariables } from "./deliver.ts";
 import { enclosingSandbox, listEnclosing } from "./enclosing.ts";
 import { hasPackages, openEnvironments } from "./environments.ts";
 import { PlannedAccess } from "./guest-access.ts";
@@ -44,7 +44,7 @@ export async function runCommand(
   const served = plan.some(({ kind }) => kind === "file" || kind === "on-demand" || kind === "sign");
   const site = served || hasPackages(plan) ? await localSite(session.user.env, stack) : undefined;
   const access = new PlannedAccess(session, planned, resolved);
-  const ours = site && served ? await furnish(site, plan, { values: resolved.values, stack, access }) : undefined;
+  const ours = site && served ? await deliverFiles(site, plan, { values: resolved.values, stack, access }) : undefined;
   const fallback = request.inheritEnv ? Object.keys(session.user.env) : [];
   const make = environmentMaker(session, plan, { passEnv: request.passEnv ?? [], fallback });
   const { environmentAt } = await openEnvironments(session, site, {
@@ -57,7 +57,7 @@ export async function runCommand(
   const command: Command = { argv: request.argv, env: environmentAt(cwd), cwd };
   if (!served) await closeVault();
 
-  const hasSecrets = plan.some(({ kind, offer }) => kind !== "withheld" && offer.kind === "secret");
+  const hasSecrets = plan.some(({ kind, spec }) => kind !== "withheld" && spec.kind === "secret");
   const redacting = hasSecrets && (request.redact ?? !(isTerminal(1) && isTerminal(2)));
   if (!redacting && !site) replaceProcess(command);
   const redactor = redacting ? resolved.redactor : undefined;
@@ -87,7 +87,7 @@ export async function runIfInside(
   replaceProcess({ argv, env: childEnvironment(env, Object.keys(env), new Map()), cwd });
 }
 
-async function localSite(env: HostEnvironment, stack: AsyncDisposableStack): Promise<Site> {
+async function localSite(env: HostEnvironment, stack: AsyncDisposableStack): Promise<DeliverySite> {
   const folder = stack.use(await memoryFolder(env)).path;
   const secretsFolder = join(folder, "secrets");
   mkdirSync(secretsFolder, { mode: 0o700 });

@@ -5,7 +5,7 @@ import { UnseenError } from "../base/errors.ts";
 import type { Redactor, RedactTarget } from "../base/redact/redactor.ts";
 import { agentProfile } from "../features/agents/profiles.ts";
 import type { Command } from "../os/process/types.ts";
-import type { Delivery, Rules } from "../project/plan.ts";
+import type { Delivery, DeliveryRules } from "../project/plan.ts";
 import { whyUnusable } from "../protocols/bindable.ts";
 import { vaultHome } from "../vault/home.ts";
 import type { Session } from "../vault/session.ts";
@@ -17,8 +17,8 @@ import { openWall } from "../wall/wall.ts";
 import type { Brokering } from "./brokering.ts";
 import {
   bytesOf,
+  deliverFiles,
   environmentMaker,
-  furnish,
   PACKAGE_TABLE,
   plannedVariables,
   secretFiles,
@@ -34,7 +34,7 @@ import { parseExtraBindings, type SandboxRequest } from "./request.ts";
 import { plannedStandIns } from "./stand-ins.ts";
 
 /** Who starts a sandbox, and for what. */
-export interface Purpose extends Pick<Rules, "unbound" | "neverReal"> {
+export interface Purpose extends Pick<DeliveryRules, "unbound" | "neverReal"> {
   /** For the audit log. */
   readonly action: string;
   readonly argv: readonly string[];
@@ -78,7 +78,7 @@ export interface Sandbox extends AsyncDisposable {
 export function planSandbox(
   session: Session,
   request: SandboxRequest,
-  { unbound, neverReal }: Pick<Rules, "unbound" | "neverReal">,
+  { unbound, neverReal }: Pick<DeliveryRules, "unbound" | "neverReal">,
 ): Promise<Planned> {
   return planLaunch(session, request, {
     unbound,
@@ -140,14 +140,14 @@ export async function openSandbox(session: Session, request: SandboxRequest, pur
   const { broker, recorder, placeholders } = brokering;
   lasting?.onHandOver(handedOver(plan, resolved.values));
   const onFetch = (target: RedactTarget) => lasting?.onHandOver([target]);
-  const goods = { values: resolved.values, placeholders, standIns };
+  const resolvedValues = { values: resolved.values, placeholders, standIns };
   const access = new PlannedAccess(session, planned, resolved, { name, placeholders, onFetch });
   const ours = new Map([
     ...(await broker.guestEnvironment((file, content) => wall.writeFile("public", file, content))),
-    ...(await furnish(wall, plan, { ...goods, stack, access })),
+    ...(await deliverFiles(wall, plan, { ...resolvedValues, stack, access })),
     ["UNSEEN_SANDBOX", name],
   ]);
-  const variables = plannedVariables(session, planned, goods);
+  const variables = plannedVariables(session, planned, resolvedValues);
   await fillDotenvFiles(wall, dotenv, { plan, variables });
   const make = environmentMaker(session, plan, { passEnv: request.passEnv ?? [], fallback: profile?.passEnv });
   const environments = await openEnvironments(session, wall, {
@@ -178,7 +178,7 @@ export async function openSandbox(session: Session, request: SandboxRequest, pur
     brokering,
     secretFiles: fileNames,
     async rehydrate() {
-      await writeSecretFiles(wall, plan, goods);
+      await writeSecretFiles(wall, plan, resolvedValues);
       if (hasSecretTable(plan)) await environments.rewrite();
     },
     [Symbol.asyncDispose]: () => owned.disposeAsync(),
@@ -195,9 +195,9 @@ function withOurs(theirs: Variables, ours: Variables): Variables {
 
 /** The secrets whose real values the guest has from its start. */
 function handedOver(plan: readonly Delivery[], values: SecretMap): RedactTarget[] {
-  return plan.flatMap(({ kind, offer }) => {
-    const value = (kind === "environment" || kind === "file") && offer.kind === "secret" && values.get(offer.key);
-    return value ? [{ name: offer.key, value }] : [];
+  return plan.flatMap(({ kind, spec }) => {
+    const value = (kind === "environment" || kind === "file") && spec.kind === "secret" && values.get(spec.key);
+    return value ? [{ name: spec.key, value }] : [];
   });
 }
 
@@ -214,7 +214,7 @@ function wallSpec(
   const { files, network } = workspace.manifest;
   const home = vaultHome(user.env);
   const referenced = plan.flatMap(
-    ({ offer: { origin } }) => (origin.at === "source" && referencedFile(origin.reference)) || [],
+    ({ spec: { origin } }) => (origin.at === "source" && referencedFile(origin.reference)) || [],
   );
   const concealed = [home, ...credentialFiles(user.env), ...referenced].map((path) => resolve(user.cwd, path));
   const ports = (...lists: (readonly number[] | undefined)[]): number[] =>

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import type { Fields } from "../base/crypto/fields.ts";
+import type { MacFields } from "../base/crypto/fields.ts";
 import { UnseenError } from "../base/errors.ts";
 import { overwrite, StagedFile } from "../os/files.ts";
 import type { AuditEvent } from "../vault/audit-chain.ts";
@@ -125,6 +125,6 @@ function isSound(vault: Vault, row: TrustRow): boolean {
   return vault.identity.records.verify(trustFields(row), row.mac);
 }
 
-function trustFields(row: Omit<TrustRow, "mac">): Fields {
+function trustFields(row: Omit<TrustRow, "mac">): MacFields {
   return ["trust", row.identity_id, row.folder, row.content, row.trusted_at];
 }

@@ -18,7 +18,7 @@ export interface HttpBinding extends Limits {
   /** When set, the header that the broker adds is Basic, with this user and the value as the password. */
   readonly basicUser?: string;
   /** Where a placeholder is swapped besides headers. */
-  readonly places: readonly Place[];
+  readonly places: readonly SwapPlace[];
 }
 
 /** Which HTTP requests a binding is for. */
@@ -31,7 +31,7 @@ export interface Limits {
   readonly ask: boolean;
 }
 
-export type Place = `query:${string}` | `body:${string}` | "path";
+export type SwapPlace = `query:${string}` | `body:${string}` | "path";
 
 /** What the user may say about a binding, not yet checked. */
 export interface HttpBindingOptions extends Partial<Limits> {
@@ -115,8 +115,8 @@ function checkHeader(text: string): string {
   return header;
 }
 
-function checkPlace(text: string): Place {
-  if (/^(path|(query|body):[\x21-\x7e]{1,256})$/.test(text)) return text as Place;
+function checkPlace(text: string): SwapPlace {
+  if (/^(path|(query|body):[\x21-\x7e]{1,256})$/.test(text)) return text as SwapPlace;
   throw invalid("a place must be query:NAME, body:FIELD or path");
 }
 

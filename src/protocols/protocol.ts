@@ -10,7 +10,7 @@ import type { Tenant } from "../broker/tenant.ts";
 import type { Credential } from "../broker/types.ts";
 import type { Binding } from "./binding.ts";
 
-export interface Kind<Bound extends Binding> {
+export interface Protocol<Bound extends Binding> {
   /** Patterns of the hosts whose requests the proxy intercepts. */
   hosts(binding: Bound): readonly string[];
   /** The spellings of the value to scrub, each with what takes its place. The default is the value alone. */
@@ -18,7 +18,7 @@ export interface Kind<Bound extends Binding> {
   /** Takes an HTTP request that is meant for a binding of this kind, or refuses it. */
   claim?(request: RequestHead, origin: Origin, rules: Rules): Claim | undefined;
   /** Sets up what the guest needs, such as a port. It is called at the start, if there is a binding of this kind. */
-  serve?(site: Site): Promise<Service>;
+  serve?(site: ProtocolSite): Promise<Service>;
 }
 
 export type Spelling = readonly [secret: string | Uint8Array, standIn: string];
@@ -43,7 +43,7 @@ export interface Sealed extends Handling {
   readonly body?: Readable | Buffer;
 }
 
-export interface Site {
+export interface ProtocolSite {
   readonly tenant: Tenant;
   readonly dialer: Dialer;
   readonly timeouts: Timeouts;

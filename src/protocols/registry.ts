@@ -4,12 +4,16 @@ import { aws } from "./aws/kind.ts";
 import type { Binding } from "./binding.ts";
 import { http } from "./http/kind.ts";
 import { postgres } from "./postgres/kind.ts";
-import type { Claim, Kind } from "./protocol.ts";
+import type { Claim, Protocol } from "./protocol.ts";
 
-const KINDS: { readonly [Name in Binding["kind"]]: Kind<Extract<Binding, { kind: Name }>> } = { aws, postgres, http };
+const KINDS: { readonly [Name in Binding["kind"]]: Protocol<Extract<Binding, { kind: Name }>> } = {
+  aws,
+  postgres,
+  http,
+};
 
 /** A binding that a later version stored is of no kind here, and so opens nothing. */
-export function kindOf({ kind }: Binding): Kind<Binding> {
+export function kindOf({ kind }: Binding): Protocol<Binding> {
   return KINDS[kind] ?? { hosts: () => [] };
 }
 

@@ -1,6 +1,6 @@
 import type { AuditDetail } from "../audit/log.ts";
 import { type Mac, NO_MAC } from "../base/crypto/ciphertext.ts";
-import type { Fields } from "../base/crypto/fields.ts";
+import type { MacFields } from "../base/crypto/fields.ts";
 import type { Authenticator } from "../base/crypto/mac.ts";
 import { type AuditHeadRow, type AuditRow, addAuditRows, findAuditHead, saveAuditHead } from "./store/audit.ts";
 import type { Queries } from "./store/database.ts";
@@ -26,7 +26,7 @@ export interface ChainOwner {
 /** Written when a chain's head is found edited or missing, so that later entries cannot paper over it. */
 export const BROKEN_CHAIN = "audit.broken";
 
-export function entryFields(row: Omit<AuditRow, "mac">, previous: Mac): Fields {
+export function entryFields(row: Omit<AuditRow, "mac">, previous: Mac): MacFields {
   const { chain, seq, time, actor, action, outcome, environment, folder, sandbox, keys, detail } = row;
   return [
     "audit",
@@ -45,7 +45,7 @@ export function entryFields(row: Omit<AuditRow, "mac">, previous: Mac): Fields {
   ];
 }
 
-export function headFields(head: Omit<AuditHeadRow, "mac">): Fields {
+export function headFields(head: Omit<AuditHeadRow, "mac">): MacFields {
   return ["audit head", head.chain, head.seq, head.last.toHex()];
 }
 

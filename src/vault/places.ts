@@ -21,8 +21,8 @@ import {
 } from "./store/places.ts";
 import { countSecrets } from "./store/secrets.ts";
 import { isShared } from "./store/store.ts";
+import { advancePin } from "./team/checkpoints.ts";
 import { foundRoster } from "./team/enrol.ts";
-import { advancePin } from "./team/pins.ts";
 import type { Place, Vault } from "./vault.ts";
 
 /** Which part of an address is meant. */

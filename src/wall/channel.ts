@@ -7,7 +7,7 @@ export interface Sockets {
   readonly descriptors: number;
 }
 
-export interface Message<Head> {
+export interface ChannelMessage<Head> {
   readonly head: Head;
   /** It may hold values, so whoever receives it wipes it. */
   readonly body?: Uint8Array;
@@ -33,7 +33,7 @@ export class Channel implements Disposable {
   }
 
   /** The descriptors must stay open until this resolves. */
-  send({ head, body = new Uint8Array(0), descriptors = [] }: Message<unknown>): Promise<void> {
+  send({ head, body = new Uint8Array(0), descriptors = [] }: ChannelMessage<unknown>): Promise<void> {
     const text = JSON.stringify(head);
     const frame = Buffer.alloc(PREFIX_BYTES + Buffer.byteLength(text) + body.length);
     frame.writeUInt32LE(frame.write(text, PREFIX_BYTES), 0);
@@ -54,7 +54,7 @@ export class Channel implements Disposable {
   }
 
   /** Nothing once the other side has closed. */
-  async receive(): Promise<Required<Message<unknown>> | undefined> {
+  async receive(): Promise<Required<ChannelMessage<unknown>> | undefined> {
     const prefix = await this.#take(PREFIX_BYTES);
     if (!prefix) return undefined;
     const [headBytes, bodyBytes, count] = [prefix.readUInt32LE(0), prefix.readUInt32LE(4), prefix.readUInt32LE(8)];

@@ -1,14 +1,18 @@
 /** `forward` and `publish`: loopback ports carried across a network namespace, by sockets that were opened inside it. */
 import { connect, createServer, type ListenOptions, type Socket } from "node:net";
 import { errorCode, UnseenError } from "../base/errors.ts";
-import type { Remote } from "./remote.ts";
+import type { SupervisorClient } from "./remote.ts";
 import type { WallSpec } from "./types.ts";
 
 /** For each port. */
 const MAX_CONNECTIONS = 512;
 
 /** Returns warnings for the ports that are taken on the host, as they are by another sandbox of the same project. */
-export async function carryPorts(remote: Remote, spec: WallSpec, cleanup: AsyncDisposableStack): Promise<string[]> {
+export async function carryPorts(
+  remote: SupervisorClient,
+  spec: WallSpec,
+  cleanup: AsyncDisposableStack,
+): Promise<string[]> {
   const both = spec.forward.find((port) => spec.publish.includes(port));
   if (both !== undefined) {
     const hint = "forward a port that the host serves, and publish one that the sandbox serves";

@@ -20,7 +20,7 @@ export interface StartRequest {
   readonly terminal?: string;
 }
 
-export type Request =
+export type SupervisorRequest =
   | PrepareRequest
   | StartRequest
   | { readonly kind: "signal"; readonly child: number; readonly signal: NodeJS.Signals; readonly target: SignalTarget }
@@ -35,15 +35,15 @@ export type Request =
 
 export type SignalTarget = "process" | "group" | "tree";
 
-export type Numbered = Request & { readonly id: number };
+export type Numbered = SupervisorRequest & { readonly id: number };
 
-export interface Answer {
+export interface SupervisorAnswer {
   readonly port?: number;
   /** A terminal's path, or after `prepare` the supervisor's PATH. */
   readonly path?: string;
 }
 
-export interface Report extends Answer {
+export interface Report extends SupervisorAnswer {
   /** That of the request. A child goes by the number of the request that started it. */
   readonly id: number;
   readonly error?: { readonly code: string; readonly message: string; readonly hint?: string };

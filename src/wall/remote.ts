@@ -2,14 +2,14 @@
 import { UnseenError } from "../base/errors.ts";
 import { close } from "../os/descriptors.ts";
 import type { Child, Command, StartOptions, Terminal } from "../os/process/types.ts";
-import { Channel, type Message, type Sockets } from "./channel.ts";
-import { type Answer, MAX_REPORT_BYTES, type Report, type Request } from "./protocol.ts";
+import { Channel, type ChannelMessage, type Sockets } from "./channel.ts";
+import { MAX_REPORT_BYTES, type Report, type SupervisorAnswer, type SupervisorRequest } from "./protocol.ts";
 
 const KILLED = 137;
 /** How long the supervisor may take to report the end of a child that it was told to kill. */
 const KILL_GRACE_MS = 10_000;
 
-interface Reply extends Answer {
+interface Reply extends SupervisorAnswer {
   readonly descriptors: readonly number[];
 }
 
@@ -17,9 +17,14 @@ interface Pending extends PromiseWithResolvers<Reply> {
   readonly descriptorCount: number;
 }
 
-const DESCRIPTORS: Partial<Record<Request["kind"], number>> = { listen: 1, "listen-unix": 1, connect: 1, terminal: 2 };
+const DESCRIPTORS: Partial<Record<SupervisorRequest["kind"], number>> = {
+  listen: 1,
+  "listen-unix": 1,
+  connect: 1,
+  terminal: 2,
+};
 
-export class Remote implements Disposable {
+export class SupervisorClient implements Disposable {
   /** Resolves when the channel has closed or broken. */
   readonly ended: Promise<void>;
   readonly #channel: Channel;
@@ -34,7 +39,7 @@ export class Remote implements Disposable {
       .finally(() => this[Symbol.dispose]());
   }
 
-  async ask(request: Request, more: Omit<Message<unknown>, "head"> = {}): Promise<Reply> {
+  async ask(request: SupervisorRequest, more: Omit<ChannelMessage<unknown>, "head"> = {}): Promise<Reply> {
     const id = ++this.#lastId;
     const pending = { ...Promise.withResolvers<Reply>(), descriptorCount: DESCRIPTORS[request.kind] ?? 0 };
     this.#pending.set(id, pending);
@@ -43,7 +48,7 @@ export class Remote implements Disposable {
   }
 
   /** The caller owns the descriptor. */
-  async askForSocket(request: Request): Promise<{ fd: number; port: number }> {
+  async askForSocket(request: SupervisorRequest): Promise<{ fd: number; port: number }> {
     const { descriptors, port = 0 } = await this.ask(request);
     return { fd: descriptors[0] ?? -1, port };
   }

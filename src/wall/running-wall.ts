@@ -5,7 +5,7 @@ import { DEFAULT_PATH } from "../os/process/executable.ts";
 import type { Enclosure } from "./backends/backend.ts";
 import { writeCover } from "./backends/masks.ts";
 import type { PrepareRequest } from "./protocol.ts";
-import { Remote } from "./remote.ts";
+import { SupervisorClient } from "./remote.ts";
 import type { Backend, CredentialFile, Wall, WallSpec } from "./types.ts";
 import { guestGitFiles } from "./view/guest-git.ts";
 import { trace } from "./view/host-files.ts";
@@ -31,7 +31,7 @@ export interface Started {
 
 export async function runWall({ backend, enclosure, spec, cleanup }: Started): Promise<Wall> {
   const { places, view, isolated } = enclosure;
-  const remote = new Remote(enclosure.sockets);
+  const remote = new SupervisorClient(enclosure.sockets);
   const stopped = remote.ended.then(() => waitForExit(enclosure));
   const { warn = () => {} } = spec;
   const stop = () => {
@@ -113,7 +113,11 @@ export async function runWall({ backend, enclosure, spec, cleanup }: Started): P
 }
 
 /** The first request, whose answer shows that the wall stands. Returns the supervisor's PATH. */
-async function prepare(remote: Remote, enclosure: Enclosure, stopped: Promise<void>): Promise<string | undefined> {
+async function prepare(
+  remote: SupervisorClient,
+  enclosure: Enclosure,
+  stopped: Promise<void>,
+): Promise<string | undefined> {
   const timer = setTimeout(() => remote[Symbol.dispose](), START_TIMEOUT_MS);
   try {
     return (await remote.ask(preparation(enclosure))).path;

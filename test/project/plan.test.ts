@@ -4,7 +4,7 @@ import { parseExtraBindings } from "../../src/launch/request.ts";
 import { assignDeliveries } from "../../src/project/plan.ts";
 import { httpBinding } from "../../src/protocols/binding.ts";
 
-const offers = fc
+const specs = fc
   .array(
     fc.record({
       kind: fc.constantFrom("secret", "plain"),
@@ -19,11 +19,11 @@ const offers = fc
 
 test("without a flag, a real secret is handed over only where the rules say so", () => {
   fc.assert(
-    fc.property(offers, fc.constantFrom("all", "server", "none"), (all, unbound) => {
+    fc.property(specs, fc.constantFrom("all", "server", "none"), (all, unbound) => {
       const plan = assignDeliveries(all, [], { unbound });
-      expect(plan.map(({ offer }) => offer)).toEqual(all);
-      for (const { kind, offer } of plan.filter((delivery) => delivery.offer.kind === "secret")) {
-        const { signOnly, agent, standIn, scope, bindings } = offer;
+      expect(plan.map(({ spec }) => spec)).toEqual(all);
+      for (const { kind, spec } of plan.filter((delivery) => delivery.spec.kind === "secret")) {
+        const { signOnly, agent, standIn, scope, bindings } = spec;
         const undecided = agent === "auto" && bindings.length === 0 && standIn !== "accepted";
         const injected = unbound === "server" && scope !== "client" && undecided;
         const real = unbound === "all" || agent === "real" || agent === "file" || injected;

@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { SecretValue } from "../../src/base/crypto/secret-value.ts";
 import { close, socketPair } from "../../src/os/descriptors.ts";
 import { Channel } from "../../src/wall/channel.ts";
-import { Remote } from "../../src/wall/remote.ts";
+import { SupervisorClient } from "../../src/wall/remote.ts";
 import { probeBackends } from "../../src/wall/wall.ts";
 import { User } from "../support/cli.ts";
 import { tool, until } from "../support/scratch.ts";
@@ -138,7 +138,7 @@ test("with no wall that starts, auto refuses and says how to get one", async () 
 test("the host ends the channel on anything it did not ask for, and cleans what it repeats", async () => {
   const outcome = async (misbehave) => {
     const [[control, theirControl], [descriptors, theirDescriptors]] = [socketPair(), socketPair()];
-    using remote = new Remote({ control, descriptors });
+    using remote = new SupervisorClient({ control, descriptors });
     using channel = new Channel({ control: theirControl, descriptors: theirDescriptors }, 1024);
     const asked = remote.openTerminal().catch((error) => error);
     await misbehave(channel, theirControl);

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Span } from "../../src/http/dashboard/activity-routes.ts";
+import type { TimeSpan } from "../../src/http/dashboard/activity-routes.ts";
 import type { Activity } from "../../src/http/dashboard/tally.ts";
 import { Segments } from "../kit/buttons.tsx";
 import { useLoaded } from "../kit/loading.ts";
@@ -22,7 +22,7 @@ const SPANS = [
 
 export function ActivityPage(): VNode {
   const { client, view } = useApp();
-  const [span, setSpan] = useState<Span>("1h");
+  const [span, setSpan] = useState<TimeSpan>("1h");
   const load = (): Promise<Activity & { last: number }> => client.get("/activity", { project: view.project, span });
   const { data, error } = useLoaded(span, load, EVERY_MS);
   return (

@@ -1,6 +1,6 @@
 import { Fragment, type VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Answer, Approval } from "../../src/features/approvals/pending.ts";
+import type { Approval, ApprovalAnswer } from "../../src/features/approvals/pending.ts";
 import { Button, Segments } from "../kit/buttons.tsx";
 import { FormDialog, type FormValues } from "../kit/dialog.tsx";
 import { PasswordField } from "../kit/fields.tsx";
@@ -19,7 +19,7 @@ export function Approvals(): VNode {
   const toast = useToast();
   // A copy, so that what the user reads cannot change while they type the password.
   const [reviewed, setReviewed] = useState<Approval>();
-  const answer = async ({ id, host }: Approval, answer: Answer, password?: string): Promise<void> => {
+  const answer = async ({ id, host }: Approval, answer: ApprovalAnswer, password?: string): Promise<void> => {
     await client.send("POST", `/approvals/${id}`, {}, { answer, password });
     toast(`${answer === "no" ? "Denied" : "Approved"} the request to ${host}`);
     refresh();
@@ -70,12 +70,12 @@ export function Approvals(): VNode {
 
 interface ReviewProps {
   readonly approval: Approval;
-  onAnswer(answer: Answer, password: string): Promise<void>;
+  onAnswer(answer: ApprovalAnswer, password: string): Promise<void>;
   onClose(): void;
 }
 
 function ReviewDialog({ approval, onAnswer, onClose }: ReviewProps): VNode {
-  const [reach, setReach] = useState<Answer>("once");
+  const [reach, setReach] = useState<ApprovalAnswer>("once");
   const facts = Object.entries({
     Sandbox: `${approval.sandbox} (${approval.project}/${approval.environment})`,
     Secret: approval.keys.join(", "),

@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
-import { encodeFields, type Fields } from "./fields.ts";
+import { encodeFields, type MacFields } from "./fields.ts";
 
 /** SHA-256, in hex. */
-export function digest(fields: Fields): string {
+export function digest(fields: MacFields): string {
   return createHash("sha256").update(encodeFields(fields)).digest("hex");
 }
 

@@ -1,6 +1,6 @@
 import { createHmac, hkdfSync, timingSafeEqual } from "node:crypto";
 import type { Mac } from "./ciphertext.ts";
-import { encodeFields, type Fields } from "./fields.ts";
+import { encodeFields, type MacFields } from "./fields.ts";
 import { SecretValue } from "./secret-value.ts";
 
 export function hmacSha256(key: SecretValue, message: Uint8Array | string): Mac {
@@ -21,11 +21,11 @@ export class Authenticator implements Disposable {
     this.#key = deriveKey(key, "unseen records");
   }
 
-  sign(fields: Fields): Mac {
+  sign(fields: MacFields): Mac {
     return hmacSha256(this.#key, encodeFields(fields));
   }
 
-  verify(fields: Fields, mac: Uint8Array): boolean {
+  verify(fields: MacFields, mac: Uint8Array): boolean {
     const expected = this.sign(fields);
     return mac.length === expected.length && timingSafeEqual(mac, expected);
   }

@@ -1,6 +1,6 @@
 /** Ed25519. Public keys and signatures are in base64url. */
 import { createPrivateKey, createPublicKey, type KeyObject, sign, verify } from "node:crypto";
-import { encodeFields, type Fields } from "./fields.ts";
+import { encodeFields, type MacFields } from "./fields.ts";
 import { SecretValue } from "./secret-value.ts";
 
 /** What precedes the 32-byte seed in PKCS#8 (RFC 8410). */
@@ -10,12 +10,12 @@ export function signingKeyOf(seed: SecretValue): string {
   return `${createPublicKey(privateKeyOf(seed)).export({ format: "jwk" }).x}`;
 }
 
-export function signFields(seed: SecretValue, fields: Fields): string {
+export function signFields(seed: SecretValue, fields: MacFields): string {
   return sign(null, Buffer.from(encodeFields(fields)), privateKeyOf(seed)).toString("base64url");
 }
 
 /** A key that is malformed has signed nothing. */
-export function isSignedBy(signingKey: string, fields: Fields, signature: string): boolean {
+export function isSignedBy(signingKey: string, fields: MacFields, signature: string): boolean {
   try {
     const key = createPublicKey({ key: { kty: "OKP", crv: "Ed25519", x: signingKey }, format: "jwk" });
     return verify(null, Buffer.from(encodeFields(fields)), key, Buffer.from(signature, "base64url"));

@@ -1,5 +1,5 @@
 import { Automaton, type Pattern, START } from "./automaton.ts";
-import { Sieve } from "./prefilter.ts";
+import { Prefilter } from "./prefilter.ts";
 
 export interface Match {
   start: number;
@@ -24,11 +24,11 @@ const SHALLOW = 2;
 /** Finds patterns in text that comes in pieces. It keeps nothing of any one text. */
 export class Matcher implements Disposable {
   readonly #automaton: Automaton;
-  readonly #sieve: Sieve;
+  readonly #prefilter: Prefilter;
 
   constructor(readonly patterns: readonly Pattern[]) {
     this.#automaton = new Automaton(patterns);
-    this.#sieve = new Sieve(patterns);
+    this.#prefilter = new Prefilter(patterns);
   }
 
   /**
@@ -44,7 +44,7 @@ export class Matcher implements Disposable {
 
   [Symbol.dispose](): void {
     this.#automaton[Symbol.dispose]();
-    this.#sieve[Symbol.dispose]();
+    this.#prefilter[Symbol.dispose]();
   }
 
   #resume({ pattern, length, matcher, state }: Progress): number {
@@ -62,7 +62,7 @@ export class Matcher implements Disposable {
     for (let at = 0; at < text.length; ) {
       const depth = automaton.depth(state);
       if (depth <= SHALLOW && at - depth > entered) {
-        entered = this.#sieve.next(words, at - depth);
+        entered = this.#prefilter.next(words, at - depth);
         at = entered;
         state = START;
       }

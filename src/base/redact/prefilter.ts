@@ -19,7 +19,7 @@ const LONG_HEAD_OF_LONG = 32;
 const MULTIPLIER = 0x9e3779b1 | 0;
 
 /** Skips the text in which no pattern begins. It may stop in vain, but never passes a match. */
-export class Sieve implements Disposable {
+export class Prefilter implements Disposable {
   readonly #slots: Uint8Array;
   readonly #shift: number;
 

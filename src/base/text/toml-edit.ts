@@ -1,4 +1,4 @@
-import { type Span, type Statement, startsWithPath } from "./toml-outline.ts";
+import { type Statement, startsWithPath, type TomlSpan } from "./toml-outline.ts";
 
 /** A valid TOML document. Edits only insert or replace, so comments, order and line endings stay. */
 export interface OutlinedToml {
@@ -48,7 +48,11 @@ export function addToArray(toml: OutlinedToml, [table, key]: [string, string], v
 }
 
 /** Follows the array's layout: on one line, or one item a line. */
-function appendItems(text: string, { start, end, last }: Span & { last?: Span }, items: readonly string[]): string {
+function appendItems(
+  text: string,
+  { start, end, last }: TomlSpan & { last?: TomlSpan },
+  items: readonly string[],
+): string {
   const tailStart = last?.end ?? start + 1;
   const tail = text.slice(tailStart, end);
   if (!/[\r\n]/.test(tail)) return insert(text, tailStart, (last ? ", " : "") + items.join(", "));

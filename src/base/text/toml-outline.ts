@@ -1,18 +1,18 @@
 import { parse } from "smol-toml";
 
-export interface Span {
+export interface TomlSpan {
   readonly start: number;
   readonly end: number;
 }
 
 /** A table header, or a key with its value. */
-export interface Statement extends Span {
+export interface Statement extends TomlSpan {
   /** Its keys from the top of the document. Of a longer dotted key, only the first `MAX_KEY_PARTS` count. */
   readonly path: readonly string[];
   /** Absent for a header. */
-  readonly value?: Span;
+  readonly value?: TomlSpan;
   /** The elements, when the value is an array. */
-  readonly items: readonly Span[];
+  readonly items: readonly TomlSpan[];
 }
 
 /** Every statement carries its table's path, so an unbounded one would make the outline quadratic. */
@@ -52,9 +52,9 @@ export function outlineToml(text: string): Statement[] {
     statements.push({ path, start, end: value.end, value, items });
   }
 
-  function readValue(path: readonly string[]): Span & { items: Span[] } {
+  function readValue(path: readonly string[]): TomlSpan & { items: TomlSpan[] } {
     const start = offset;
-    const items: Span[] = [];
+    const items: TomlSpan[] = [];
     if (text[start] === "[" || text[start] === "{") {
       offset++;
       if (text[start] === "[") while (nextCharacter() !== "]") items.push(readValue(path));

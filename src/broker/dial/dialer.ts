@@ -23,7 +23,7 @@ export interface DialerOptions {
 }
 
 /** How to reach a target that the policy has admitted. */
-export interface Route {
+export interface DialRoute {
   readonly target: Target;
   /** Whether it may lead to an address that is not public. */
   readonly exact: boolean;
@@ -47,7 +47,7 @@ export class Dialer {
 
   constructor(private readonly options: DialerOptions) {}
 
-  route(target: Target, named: boolean, scheme: Scheme = "https"): Route {
+  route(target: Target, named: boolean, scheme: Scheme = "https"): DialRoute {
     const exact = this.options.mayBePrivate?.(target) ?? named;
     return (
       this.#redirected(target, exact) ?? { target, exact, proxy: companyProxyFor(this.options.hostEnv, target, scheme) }
@@ -55,22 +55,22 @@ export class Dialer {
   }
 
   /** To a host that the user named exactly, in a protocol that an HTTP proxy is not for. */
-  directRoute(target: Target): Route {
+  directRoute(target: Target): DialRoute {
     return this.#redirected(target, true) ?? { target, exact: true };
   }
 
   /** A connection that carries bytes as they are. */
-  tunnel(route: Route): Promise<Socket> {
+  tunnel(route: DialRoute): Promise<Socket> {
     return this.#dial(route.target, (keep) => this.#reach(route, keep));
   }
 
   /** A connection for plain HTTP. If the route has a proxy, it ends there, and requests name their whole URL. */
-  plain(route: Route): Promise<Socket> {
+  plain(route: DialRoute): Promise<Socket> {
     return this.#dial(route.target, (keep) => this.#firstHop(route, keep));
   }
 
   /** A connection whose certificate has been verified for `origin`. */
-  secure(route: Route, origin: Origin, protocols: string[]): Promise<TLSSocket> {
+  secure(route: DialRoute, origin: Origin, protocols: string[]): Promise<TLSSocket> {
     return this.#dial(origin, async (keep) =>
       this.#handshake(await this.#reach(route, keep), origin, { protocols }, keep),
     );
@@ -81,7 +81,7 @@ export class Dialer {
     return this.#dial(target, (keep) => this.#handshake(keep(socket), target, tls, keep));
   }
 
-  #redirected(target: Target, exact: boolean): Route | undefined {
+  #redirected(target: Target, exact: boolean): DialRoute | undefined {
     const to = findRedirect(this.options.redirects, target);
     if (!to) return undefined;
     const redirected = { host: to.host ?? target.host, port: to.port ?? target.port };
@@ -110,12 +110,12 @@ export class Dialer {
     }
   }
 
-  async #reach(route: Route, keep: Keep): Promise<Socket> {
+  async #reach(route: DialRoute, keep: Keep): Promise<Socket> {
     const socket = await this.#firstHop(route, keep);
     return route.proxy ? tunnelThrough(socket, route.proxy, route.target) : socket;
   }
 
-  async #firstHop({ target, exact, proxy }: Route, keep: Keep): Promise<Socket> {
+  async #firstHop({ target, exact, proxy }: DialRoute, keep: Keep): Promise<Socket> {
     if (!proxy) {
       const addresses = await this.#resolve(target);
       if (!exact) this.#checkPublic(target, addresses);

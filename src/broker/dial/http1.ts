@@ -4,10 +4,10 @@ import { errorCode } from "../../base/errors.ts";
 import { loadHttp } from "../builtins.ts";
 import { field, fieldValue, fromRaw, toPairs, toRaw, trailersFrom, withField } from "../fields.ts";
 import { MAX_HEAD_BYTES } from "../limits.ts";
-import type { Reply, Request } from "../messages.ts";
+import type { Reply, UpstreamRequest } from "../messages.ts";
 import type { CallEvents } from "./call.ts";
 
-export function sendHttp1(agent: Agent, authority: string, request: Request, events: CallEvents): void {
+export function sendHttp1(agent: Agent, authority: string, request: UpstreamRequest, events: CallEvents): void {
   const { method, url, body } = request;
   const outgoing = loadHttp().request({
     agent,
@@ -44,7 +44,7 @@ export function sendHttp1(agent: Agent, authority: string, request: Request, eve
 }
 
 /** Adds what HTTP/1.1 needs to tell where the body ends, so that no part of it can pass for another request. */
-function framed({ method, fields, body, protocol }: Request) {
+function framed({ method, fields, body, protocol }: UpstreamRequest) {
   if (protocol === "websocket") return [...fields, field("Connection", "Upgrade"), field("Upgrade", "websocket")];
   const cookie = protocol === "http2" ? fieldValue(fields, "cookie") : undefined;
   const joined = cookie === undefined ? fields : withField(fields, "cookie", cookie);

@@ -3,7 +3,7 @@ import type { Socket } from "node:net";
 import { loadHttp2 } from "../builtins.ts";
 import { type Field, fromRaw, toRecord, trailersFrom } from "../fields.ts";
 import { HTTP2_WINDOW_BYTES, IDLE_UPSTREAM_MS, MAX_HEAD_BYTES } from "../limits.ts";
-import type { Request } from "../messages.ts";
+import type { UpstreamRequest } from "../messages.ts";
 import type { CallEvents } from "./call.ts";
 
 /** One HTTP/2 connection to an upstream. It closes by itself once it has been idle for a while. */
@@ -33,7 +33,7 @@ export class Http2Upstream {
     return !this.#session.closed && !this.#session.destroyed;
   }
 
-  send(request: Request, events: CallEvents): void {
+  send(request: UpstreamRequest, events: CallEvents): void {
     const { constants } = loadHttp2();
     const { method, url, body } = request;
     const pseudo = { ":method": method, ":scheme": this.scheme, ":authority": this.authority, ":path": url };

@@ -3,9 +3,9 @@ import { formatTarget } from "../../base/net/host.ts";
 import { loadHttp } from "../builtins.ts";
 import { field, fieldValue } from "../fields.ts";
 import { IDLE_UPSTREAM_MS } from "../limits.ts";
-import type { Origin, Request } from "../messages.ts";
+import type { Origin, UpstreamRequest } from "../messages.ts";
 import type { CallEvents } from "./call.ts";
-import type { Dialer, Route } from "./dialer.ts";
+import type { Dialer, DialRoute } from "./dialer.ts";
 import { sendHttp1 } from "./http1.ts";
 import { Http2Upstream } from "./http2.ts";
 
@@ -54,7 +54,7 @@ export class Pool {
   constructor(
     private readonly dialer: Dialer,
     private readonly origin: Origin,
-    private readonly route: Route,
+    private readonly route: DialRoute,
   ) {
     this.#authority = formatTarget(origin, origin.scheme);
     this.#agent.createConnection = (_options, done) => {
@@ -64,7 +64,7 @@ export class Pool {
     };
   }
 
-  async send(request: Request, events: CallEvents): Promise<void> {
+  async send(request: UpstreamRequest, events: CallEvents): Promise<void> {
     // Without TLS there is no way to ask, and only gRPC is sure to be met by HTTP/2.
     const canAsk = this.origin.scheme === "https" || fieldValue(request.fields, "te") !== undefined;
     if (request.protocol === "http2" && canAsk && !this.#http1Only) {
@@ -82,7 +82,7 @@ export class Pool {
   }
 
   /** A company's proxy takes plain HTTP with the whole URL. */
-  #addressed(request: Request): Request {
+  #addressed(request: UpstreamRequest): UpstreamRequest {
     const { proxy } = this.route;
     if (!proxy || this.origin.scheme === "https") return request;
     const login = proxy.authorization ? [field("Proxy-Authorization", proxy.authorization)] : [];

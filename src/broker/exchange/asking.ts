@@ -10,7 +10,7 @@ import { Refusal } from "../refusal.ts";
 import { type Rules, reaches } from "../rules.ts";
 import type { ApprovalRequest } from "../types.ts";
 
-export type Question = Omit<ApprovalRequest, "keys" | "host" | "signal">;
+export type RequestSummary = Omit<ApprovalRequest, "keys" | "host" | "signal">;
 
 /** The keys that have a binding which asks about this request. It asks whichever of their bindings is used. */
 export function keysThatAsk(request: RequestHead, origin: Origin, rules: Rules): string[] {
@@ -38,7 +38,11 @@ export function hasShortBody({ fields }: RequestHead): boolean {
 }
 
 /** `body` is null for one that has not been read. Nothing is cut short: what cannot be shown whole is not shown. */
-export function questionAbout(request: RequestHead, body: Buffer | null, notes: readonly string[] = []): Question {
+export function questionAbout(
+  request: RequestHead,
+  body: Buffer | null,
+  notes: readonly string[] = [],
+): RequestSummary {
   const { path, query = "" } = splitUrl(request.url);
   const all = [...notes, ...overrides(request).map(({ key, value }) => `${key}: ${value}`)];
   if (request.url.length + all.join().length > MAX_SHOWN_BYTES) {

@@ -11,7 +11,7 @@ const PAUSE_MS = 25;
 const NEWLINE = 0x0a;
 
 /** The exchange, as its reply's body sees it. */
-export interface Delivery {
+export interface ReplyTarget {
   readonly responder: Responder;
   /** Whether the exchange still goes on. */
   wanted(): boolean;
@@ -22,7 +22,7 @@ export interface Delivery {
 }
 
 /** Carries a reply to the guest, no faster than the guest reads. */
-export function deliver(body: Readable, plan: ReplyPlan, delivery: Delivery): void {
+export function deliver(body: Readable, plan: ReplyPlan, delivery: ReplyTarget): void {
   body.on("error", delivery.failed);
   const short = plan.length !== undefined && plan.length <= MAX_BUFFERED_REPLY_BYTES && plan.codings.length === 0;
   if (plan.bodiless || (short && !isLive(plan))) deliverWhole(body, plan, delivery);
@@ -35,7 +35,7 @@ function isLive({ head, length }: ReplyPlan): boolean {
 }
 
 /** Runs a step unless the exchange is over, and turns what it throws into the exchange's failure. */
-function guarded<Argument>(delivery: Delivery, step: (argument: Argument) => void): (argument: Argument) => void {
+function guarded<Argument>(delivery: ReplyTarget, step: (argument: Argument) => void): (argument: Argument) => void {
   return (argument) => {
     try {
       if (delivery.wanted()) step(argument);
@@ -45,7 +45,7 @@ function guarded<Argument>(delivery: Delivery, step: (argument: Argument) => voi
   };
 }
 
-function deliverWhole(source: Readable, plan: ReplyPlan, delivery: Delivery): void {
+function deliverWhole(source: Readable, plan: ReplyPlan, delivery: ReplyTarget): void {
   const { head, bodiless } = plan;
   const { responder } = delivery;
   const chunks: Uint8Array[] = [];
@@ -65,7 +65,7 @@ function deliverWhole(source: Readable, plan: ReplyPlan, delivery: Delivery): vo
   source.on("data", (chunk) => bodiless || chunks.push(chunk)).on("end", guarded(delivery, send));
 }
 
-function deliverStream(source: Readable, plan: ReplyPlan, delivery: Delivery): void {
+function deliverStream(source: Readable, plan: ReplyPlan, delivery: ReplyTarget): void {
   const { filter } = plan;
   const { responder } = delivery;
   const live = isLive(plan);

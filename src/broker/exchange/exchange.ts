@@ -7,26 +7,26 @@ import type { Pool, Pools } from "../dial/pools.ts";
 import { fieldValue, without } from "../fields.ts";
 import { type Attempt, newAttempt } from "../journal.ts";
 import { MAX_SHOWN_BYTES, type Timeouts } from "../limits.ts";
-import type { GuestRequest, Origin, Request, RequestHead, Responder } from "../messages.ts";
+import type { GuestRequest, Origin, RequestHead, Responder, UpstreamRequest } from "../messages.ts";
 import { admit, hostAndPort, isAdmitted, Refusal, toRefusal, upstreamFailure } from "../refusal.ts";
 import type { Grant, Rules } from "../rules.ts";
 import type { Handling } from "../scrub/reply.ts";
 import type { Tenant, Watcher } from "../tenant.ts";
 import { hasShortBody, keysThatAsk, questionAbout } from "./asking.ts";
 import { Clock } from "./clock.ts";
-import { type Delivery, deliver } from "./deliver.ts";
+import { deliver, type ReplyTarget } from "./deliver.ts";
 import { checkRequest, forwardedFields, readBody, refuse } from "./requests.ts";
-import type { Turnstile } from "./scheduler.ts";
+import type { RequestScheduler } from "./scheduler.ts";
 
 /** What all exchanges share. */
 export interface Services {
   readonly pools: Pools;
-  readonly turnstile: Turnstile;
+  readonly scheduler: RequestScheduler;
   readonly timeouts: Timeouts;
 }
 
 /** What every request on one connection has in common. */
-export interface Channel extends Services {
+export interface GuestConnection extends Services {
   readonly tenant: Tenant;
   readonly origin: Origin;
 }
@@ -42,7 +42,7 @@ export class Exchange implements Watcher {
   #clock?: Clock;
 
   constructor(
-    private readonly channel: Channel,
+    private readonly channel: GuestConnection,
     private readonly request: GuestRequest,
     private readonly responder: Responder,
   ) {
@@ -54,7 +54,7 @@ export class Exchange implements Watcher {
   start(): void {
     this.channel.tenant.watchers.add(this);
     this.responder.sink.on("close", () => this.stop());
-    this.channel.turnstile.pass(() => {
+    this.channel.scheduler.pass(() => {
       if (this.#isOn()) this.#run().catch((error: unknown) => this.#fail(toRefusal(error)));
     });
   }
@@ -127,7 +127,7 @@ export class Exchange implements Watcher {
     return { claim, exact, asking: keysThatAsk(head, origin, rules) };
   }
 
-  #send(pool: Pool, request: Request, handling: Handling, mayRetry: boolean): void {
+  #send(pool: Pool, request: UpstreamRequest, handling: Handling, mayRetry: boolean): void {
     const wanted = () => this.#isOn();
     let retried = false;
     const failed = (error: unknown, stale = false) => {
@@ -158,7 +158,7 @@ export class Exchange implements Watcher {
     sending.catch(failed);
   }
 
-  #delivery(failed: (error: unknown) => void): Delivery {
+  #delivery(failed: (error: unknown) => void): ReplyTarget {
     return {
       responder: this.responder,
       wanted: () => this.#isOn(),

@@ -4,7 +4,7 @@ const PASSES_PER_TURN = 16;
  * Keeps each turn of the event loop short, by letting only so many requests start in one. Bun advances a handful of
  * TLS handshakes a turn, so a few hundred busy connections would otherwise keep new ones waiting until they time out.
  */
-export class Turnstile {
+export class RequestScheduler {
   readonly #waiting: (() => void)[] = [];
   #passed = 0;
 

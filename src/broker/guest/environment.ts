@@ -6,7 +6,7 @@ import { nodePreload } from "./node-preload.ts";
 /** Puts a public file where the guest can read it, and returns the guest's path. */
 export type FileWriter = (name: string, content: Uint8Array) => Promise<string>;
 
-export interface Endpoint {
+export interface ProxyEndpoint {
   readonly port: number;
   /** Set for a broker that is not on the guest's loopback. */
   readonly remote?: { readonly scheme: Scheme; readonly host: string };
@@ -19,7 +19,7 @@ export interface Endpoint {
 const LOOPBACK = ["localhost", "127.0.0.1", "[::1]", "0.0.0.0"];
 
 /** The variables that send unconfigured clients through the broker and make them trust it. */
-export async function guestEnvironment(endpoint: Endpoint, writeFile: FileWriter): Promise<Map<string, string>> {
+export async function guestEnvironment(endpoint: ProxyEndpoint, writeFile: FileWriter): Promise<Map<string, string>> {
   const { port, token, certificates, remote } = endpoint;
   const [bundle, javaStore] = await Promise.all([
     writeFile("ca-bundle.pem", Buffer.from(certificates.join(""))),

@@ -3,7 +3,7 @@ import type { Duplex } from "node:stream";
 import { type SecureContext, TLSSocket } from "node:tls";
 import { formatTarget } from "../../base/net/host.ts";
 import type { Authority } from "../authority.ts";
-import { type Channel, Exchange, type Services } from "../exchange/exchange.ts";
+import { Exchange, type GuestConnection, type Services } from "../exchange/exchange.ts";
 import { splitAbsoluteUrl } from "../exchange/requests.ts";
 import { newAttempt } from "../journal.ts";
 import type { GuestRequest, Responder } from "../messages.ts";
@@ -20,7 +20,7 @@ export interface InterceptorOptions extends Services {
 
 /** Stands in for bound hosts: ends the guest's TLS, and starts an exchange for each request inside. */
 export class Interceptor {
-  readonly #channels = new WeakMap<Duplex, Channel>();
+  readonly #channels = new WeakMap<Duplex, GuestConnection>();
   readonly #http1: Http1Server;
 
   constructor(private readonly options: InterceptorOptions) {
@@ -49,7 +49,11 @@ export class Interceptor {
       const context = opening === "tls" ? authority.contextFor(target.host) : undefined;
       if (!opening || socket.destroyed) return void socket.destroy();
       const secured = context && (await handshake(socket, context, timeouts.greeting));
-      const channel: Channel = { ...services, tenant, origin: { ...target, scheme: secured ? "https" : "http" } };
+      const channel: GuestConnection = {
+        ...services,
+        tenant,
+        origin: { ...target, scheme: secured ? "https" : "http" },
+      };
       const inner = secured ?? socket;
       if (opening === "http2" || secured?.alpnProtocol === "h2") {
         serveHttp2(inner, (request, responder) => exchange(channel, request, responder));
@@ -67,14 +71,14 @@ export class Interceptor {
     this.#http1.close();
   }
 
-  #channelOf(socket: Duplex): Channel {
+  #channelOf(socket: Duplex): GuestConnection {
     const channel = this.#channels.get(socket);
     if (!channel) throw new Error("a connection was served without a channel");
     return channel;
   }
 }
 
-function exchange(channel: Channel, request: GuestRequest, responder: Responder): void {
+function exchange(channel: GuestConnection, request: GuestRequest, responder: Responder): void {
   const absolute = request.url[0] === "/" ? undefined : splitAbsoluteUrl(request.url);
   const authorities = absolute ? [...request.authorities, absolute.authority] : request.authorities;
   new Exchange(channel, absolute ? { ...request, url: absolute.url, authorities } : request, responder).start();

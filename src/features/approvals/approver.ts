@@ -8,19 +8,19 @@ import type { Session } from "../../vault/session.ts";
 import { callAttention } from "./attention.ts";
 import {
   ANSWERS,
-  type Answer,
   type Approval,
+  type ApprovalAnswer,
+  type ApprovalQuestion,
   approvalFiles,
   approvalsFolder,
   newApprovalId,
   publish,
-  type Question,
   readIfThere,
   signedAnswer,
 } from "./pending.ts";
 
 /** `earlier` is a yes that was given for the whole run. */
-type Decision = Answer | "earlier" | "timeout" | "withdrawn";
+type Decision = ApprovalAnswer | "earlier" | "timeout" | "withdrawn";
 
 export interface ApproverSpec {
   readonly sandbox: string;
@@ -98,7 +98,7 @@ export class Approver implements AsyncDisposable {
   async #ask(approval: Approval, signal: AbortSignal): Promise<Decision> {
     const files = approvalFiles(this.#home, approval.id);
     mkdirSync(approvalsFolder(this.#home), { recursive: true, mode: 0o700 });
-    publish(files.question, JSON.stringify({ pid: process.pid, approval } satisfies Question));
+    publish(files.question, JSON.stringify({ pid: process.pid, approval } satisfies ApprovalQuestion));
     try {
       this.#callUser(approval);
       while (!signal.aborted) {
@@ -116,7 +116,7 @@ export class Approver implements AsyncDisposable {
   }
 
   /** A file that the vault's keys did not sign is removed too, to make room for one that they did. */
-  #takeAnswer(approval: Approval, path: string): Answer | undefined {
+  #takeAnswer(approval: Approval, path: string): ApprovalAnswer | undefined {
     const given = readIfThere(path);
     if (given === undefined) return undefined;
     rmSync(path, { force: true });

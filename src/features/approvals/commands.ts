@@ -5,9 +5,9 @@ import { inert } from "../../kit/cli/output.ts";
 import { openVault } from "../../kit/cli/unlocking.ts";
 import { hasTerminal, promptLine } from "../../os/terminal/prompt.ts";
 import type { Vault } from "../../vault/vault.ts";
-import { ANSWERS, type Answer, type Approval, answerApproval, listApprovals } from "./pending.ts";
+import { ANSWERS, type Approval, type ApprovalAnswer, answerApproval, listApprovals } from "./pending.ts";
 
-const OUTCOMES: Readonly<Record<Answer, string>> = {
+const OUTCOMES: Readonly<Record<ApprovalAnswer, string>> = {
   once: "Approved once",
   run: "Approved for this run",
   no: "Refused",
@@ -68,7 +68,7 @@ async function decide({ out, home, warn }: Context, vault: Vault, approval: Appr
   }
 }
 
-async function askUser(): Promise<Answer> {
+async function askUser(): Promise<ApprovalAnswer> {
   for (;;) {
     const shown = performance.now();
     const typed = (await promptLine("Allow it? [o]nce, for this [r]un, [n]o: ")).trim().toLowerCase();

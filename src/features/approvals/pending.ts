@@ -10,7 +10,7 @@ import type { ApprovalRequest } from "../../broker/types.ts";
 import type { Vault } from "../../vault/vault.ts";
 
 export const ANSWERS = ["once", "run", "no"] as const;
-export type Answer = (typeof ANSWERS)[number];
+export type ApprovalAnswer = (typeof ANSWERS)[number];
 
 /** Every surface prints this very shape as JSON. What comes from the request is a guest's text: show it inert. */
 export interface Approval extends Omit<ApprovalRequest, "signal"> {
@@ -23,7 +23,7 @@ export interface Approval extends Omit<ApprovalRequest, "signal"> {
 }
 
 /** What a request's file holds. */
-export interface Question {
+export interface ApprovalQuestion {
   readonly pid: number;
   readonly approval: Approval;
 }
@@ -42,7 +42,12 @@ export async function listApprovals(home: string): Promise<Approval[]> {
 }
 
 /** Returns once the sandbox has taken the answer. A yes needs the password: any process can use a cached key. */
-export async function answerApproval(vault: Vault, home: string, id: string, answer: Answer): Promise<Approval> {
+export async function answerApproval(
+  vault: Vault,
+  home: string,
+  id: string,
+  answer: ApprovalAnswer,
+): Promise<Approval> {
   if (!ANSWERS.includes(answer)) throw new UnseenError("ERR_USAGE", "an answer is once, run or no");
   if (answer !== "no") vault.requirePassword("approve");
   const approval = waiting(home, id);
@@ -82,7 +87,7 @@ export function newApprovalId(): string {
 }
 
 /** The MAC covers all that was shown, so an answer to an edited file approves nothing. */
-export function signedAnswer({ identity }: Vault, approval: Approval, answer: Answer): string {
+export function signedAnswer({ identity }: Vault, approval: Approval, answer: ApprovalAnswer): string {
   return identity.records.sign(["approval", JSON.stringify(approval), answer]).toHex();
 }
 
@@ -117,7 +122,7 @@ function waiting(home: string, id: string): Approval | undefined {
   const text = readIfThere(path);
   if (text === undefined) return undefined;
   try {
-    const { pid, approval } = JSON.parse(text) as Question;
+    const { pid, approval } = JSON.parse(text) as ApprovalQuestion;
     process.kill(pid, 0);
     if (approval.id === id && Date.parse(approval.expires_at) > Date.now()) return approval;
   } catch {}

@@ -7,11 +7,11 @@ import type { Address } from "../../vault/listing.ts";
 import { ContainerTarget } from "./container.ts";
 import { flyTarget } from "./fly.ts";
 import { hookTarget } from "./hook.ts";
-import type { Target } from "./target.ts";
+import type { DeployTarget } from "./target.ts";
 
 export interface Chosen {
   readonly deploy: Deploy;
-  readonly target: Target;
+  readonly target: DeployTarget;
   /** At the deploy's own address, and with its `pass_env` in place of that of `[run]`. */
   readonly workspace: Workspace;
 }
@@ -53,7 +53,7 @@ function deployNamed(deploys: ReadonlyMap<string, Deploy>, name: string | undefi
   throw new UnseenError("ERR_NOT_FOUND", "unseen.toml has no deploy of that name", hint);
 }
 
-function targetOf(deploy: Deploy, workspace: Workspace): Target {
+function targetOf(deploy: Deploy, workspace: Workspace): DeployTarget {
   if (deploy.target === "fly") return flyTarget(deploy);
   if (deploy.target === "hook") return hookTarget(deploy, workspace);
   return new ContainerTarget(deploy, workspace);

@@ -6,7 +6,7 @@ import type { Workspace } from "../../project/workspace.ts";
 import { type ExportEntry, formatExport, whyNotExported } from "../../vault/formats/export-file.ts";
 import { ENGINE_VARIABLES } from "../../wall/backends/container.ts";
 import { CHECK_IMAGE, handOverScript, SECRETS_FOLDER, WAIT_THEN_START } from "./container-scripts.ts";
-import { type DeployAction, entriesOf, type Sent, type Target, type ToolSpec } from "./target.ts";
+import { type DeployAction, type DeployTarget, entriesOf, type Sent, type ToolSpec } from "./target.ts";
 import type { Tool } from "./tool.ts";
 
 /** What both engines say of an image or a container. */
@@ -19,7 +19,7 @@ const OWNER_LABEL = "unseen.deploy";
 const VALUES_LABEL = "unseen.values";
 
 /** One container on Docker or Podman. No value enters the engine's environment, so none can steer it. */
-export class ContainerTarget implements Target {
+export class ContainerTarget implements DeployTarget {
   readonly destination: string;
   readonly tool: ToolSpec;
   readonly caveat: string;

@@ -22,8 +22,8 @@ async function checkValues(session: Session, chosen: Chosen): Promise<string> {
   const { contents, plan } = await planDeploy(session, chosen);
   const { secrets } = chosen.deploy;
   await contents.record({ action: "check", keys: secrets });
-  const offers = plan.map(({ offer }) => offer);
-  using values = await readAll(contents, offers);
+  const specs = plan.map(({ spec }) => spec);
+  using values = await readAll(contents, specs);
   checkCarried(chosen, entriesOf(values));
   return `${secrets.join(", ")} can be read and carried`;
 }

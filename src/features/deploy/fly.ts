@@ -1,10 +1,10 @@
 import type { FlyDeploy } from "../../project/manifest/manifest.ts";
 import { flyEntry } from "./fly-import.ts";
-import { entriesOf, type Target } from "./target.ts";
+import { type DeployTarget, entriesOf } from "./target.ts";
 
 const LOGIN_HINT = "check the app's name, and sign in with fly auth login or FLY_API_TOKEN";
 
-export function flyTarget({ app }: FlyDeploy): Target {
+export function flyTarget({ app }: FlyDeploy): DeployTarget {
   const destination = `Fly app ${app}`;
   const secrets = (...args: string[]) => ["secrets", ...args, "--app", app];
   return {

@@ -1,7 +1,7 @@
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import type { HookDeploy } from "../../project/manifest/manifest.ts";
 import type { Workspace } from "../../project/workspace.ts";
-import type { Target } from "./target.ts";
+import type { DeployTarget } from "./target.ts";
 
 /** A hook's values are its environment, where these would choose the code that runs or where it connects. */
 const STEERING = [
@@ -13,7 +13,7 @@ const STEERING = [
   /^(?:(?:HTTPS?|ALL)_PROXY|SSL_CERT_(?:FILE|DIR)|\w+_CA_BUNDLE|NODE_EXTRA_CA_CERTS|NODE_TLS_REJECT_UNAUTHORIZED)$/i,
 ];
 
-export function hookTarget({ name, command }: HookDeploy, { root, address }: Workspace): Target {
+export function hookTarget({ name, command }: HookDeploy, { root, address }: Workspace): DeployTarget {
   const [program = "", ...args] = command;
   return {
     destination: `hook ${program}`,

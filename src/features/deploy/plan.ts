@@ -2,7 +2,7 @@
 import { errorCode, UnseenError } from "../../base/errors.ts";
 import { type Delivery, isMissing, planDeliveries } from "../../project/plan.ts";
 import type { ExportEntry } from "../../vault/formats/export-file.ts";
-import { Contents, type Offer } from "../../vault/secrets/contents.ts";
+import { Contents, type SecretSpec } from "../../vault/secrets/contents.ts";
 import type { Session } from "../../vault/session.ts";
 import type { Chosen } from "./choose.ts";
 import { whyNoVariable } from "./target.ts";
@@ -23,9 +23,9 @@ export async function unsetSecrets(session: Session, chosen: Chosen): Promise<st
 }
 
 export async function planDeploy(session: Session, chosen: Chosen): Promise<DeployPlan> {
-  const { contents, offers, unset } = await lookUp(session, chosen);
+  const { contents, specs, unset } = await lookUp(session, chosen);
   if (!contents || unset.length > 0) throw unsetError(chosen, unset);
-  const grants = offers.map((offer) => ({ kind: "environment", offer }) as const);
+  const grants = specs.map((spec) => ({ kind: "environment", spec }) as const);
   return { contents, plan: planDeliveries([], grants, RULES) };
 }
 
@@ -56,7 +56,7 @@ export function checkCarried({ target }: Chosen, entries: readonly ExportEntry[]
 async function lookUp(
   session: Session,
   chosen: Chosen,
-): Promise<{ contents?: Contents; offers: Offer[]; unset: string[] }> {
+): Promise<{ contents?: Contents; specs: SecretSpec[]; unset: string[] }> {
   const { secrets } = chosen.deploy;
   checkCarried(
     chosen,
@@ -67,12 +67,12 @@ async function lookUp(
     if (errorCode(error) !== "ERR_NOT_FOUND") throw error;
     return undefined;
   });
-  if (!contents) return { offers: [], unset: [...secrets] };
-  const offers = await Promise.all(secrets.map((key) => contents.offer(key)));
-  const signOnly = offers.find((offer) => offer.signOnly);
+  if (!contents) return { specs: [], unset: [...secrets] };
+  const specs = await Promise.all(secrets.map((key) => contents.spec(key)));
+  const signOnly = specs.find((spec) => spec.signOnly);
   if (signOnly) {
     const hint = `take it out of [deploy.${chosen.deploy.name}]`;
     throw new UnseenError("ERR_SIGN_ONLY", `${signOnly.key} is sign-only, so it is never deployed`, hint);
   }
-  return { contents, offers, unset: offers.filter(isMissing).map(({ key }) => key) };
+  return { contents, specs, unset: specs.filter(isMissing).map(({ key }) => key) };
 }

@@ -7,7 +7,7 @@ import type { Tool } from "./tool.ts";
 export type DeployAction = "push" | "apply";
 
 /** A kind of place that values are deployed to. */
-export interface Target {
+export interface DeployTarget {
   /** For people and the audit log, as in "Fly app shop". */
   readonly destination: string;
   readonly tool: ToolSpec;

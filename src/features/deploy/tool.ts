@@ -22,7 +22,7 @@ export interface Program {
   readonly cwd: string;
 }
 
-export interface Reply {
+export interface ToolReply {
   readonly status: number;
   /** Not redacted, so it is for reading and never for showing. */
   readonly stdout: string;
@@ -88,7 +88,7 @@ export class Tool {
   }
 
   /** Runs it out of sight, with `input` on its stdin. The input is wiped afterwards. */
-  async ask(args: readonly string[], input?: Uint8Array): Promise<Reply> {
+  async ask(args: readonly string[], input?: Uint8Array): Promise<ToolReply> {
     const { path, env, cwd } = this.program;
     using bytes = SecretValue.adopt(input ?? new Uint8Array());
     const options = { env, cwd, input: bytes.expose(), session: false, timeoutMs: REPLY_TIMEOUT_MS };

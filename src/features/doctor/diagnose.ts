@@ -120,7 +120,7 @@ async function checkProject(patient: Patient, vault: Vault | undefined, findings
   const planned = session && (await planLaunch(session, {}, { unbound: "none" }));
   // While locked, the stored facts are all there is to go on.
   const deliveries =
-    planned?.plan.map(({ kind, offer }) => ({ key: offer.key, kind })) ??
+    planned?.plan.map(({ kind, spec }) => ({ key: spec.key, kind })) ??
     secrets.map((secret) => ({ key: secret.key, kind: deliveryOf(secret).kind }));
   const listed = (...kinds: Delivery["kind"][]): string =>
     deliveries.flatMap(({ key, kind }) => (kinds.includes(kind) ? [key] : [])).join(", ");

@@ -1,11 +1,11 @@
 import type { Census } from "./replica.ts";
-import { LATENCY_BOUNDS_SECONDS, type Tally } from "./tally.ts";
+import { LATENCY_BOUNDS_SECONDS, type ReplicaTally } from "./tally.ts";
 
 /** What follows the metric's name, and the number. */
 type Sample = readonly [suffix: string, value: number];
 
 /** Prometheus's text format. Anyone who reaches the port can read it, so it names no project, tenant, host or key. */
-export function formatMetrics(census: Census, tally: Tally): string {
+export function formatMetrics(census: Census, tally: ReplicaTally): string {
   const gauge = (name: string, help: string, value: number) => family(name, "gauge", help, [["", value]]);
   const counter = (name: string, help: string, value: number) => family(name, "counter", help, [["", value]]);
   const refusals = [...tally.refusals].map(([code, count]): Sample => [`{code="${code}"}`, count]);

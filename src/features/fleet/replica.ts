@@ -7,7 +7,7 @@ import { parseConnectTo } from "../../base/net/route.ts";
 import { Authority } from "../../broker/authority.ts";
 import { Dialer } from "../../broker/dial/dialer.ts";
 import { Pools } from "../../broker/dial/pools.ts";
-import { Turnstile } from "../../broker/exchange/scheduler.ts";
+import { RequestScheduler } from "../../broker/exchange/scheduler.ts";
 import { Journal } from "../../broker/journal.ts";
 import { timeoutsFrom } from "../../broker/limits.ts";
 import type { Http1Handlers } from "../../broker/listen/http1.ts";
@@ -18,7 +18,7 @@ import type { Vault } from "../../vault/vault.ts";
 import { ServedProject } from "./served-project.ts";
 import { ServedTenant } from "./served-tenant.ts";
 import { checkListening, type Listening, SharedGate } from "./shared-gate.ts";
-import { Tally } from "./tally.ts";
+import { ReplicaTally } from "./tally.ts";
 
 const DRAIN_MS = 5000;
 
@@ -44,7 +44,7 @@ export interface Census {
 
 /** A broker for agents that run elsewhere. It keeps nothing that the store does not, so any number can run. */
 export class Replica implements AsyncDisposable {
-  readonly tally = new Tally();
+  readonly tally = new ReplicaTally();
   readonly strangers = new Journal(this.tally.counting(), () => "");
   port = 0;
   readonly #stack = new AsyncDisposableStack();
@@ -72,7 +72,7 @@ export class Replica implements AsyncDisposable {
       authority: new Authority(),
       pools: this.#stack.use(new Pools(dialer)),
       dialer,
-      turnstile: new Turnstile(),
+      scheduler: new RequestScheduler(),
       timeouts,
     });
     this.#stack.use(this.#gate);

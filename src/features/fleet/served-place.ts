@@ -8,16 +8,16 @@ import { auditAndResolve } from "../../launch/prepare.ts";
 import { plannedStandIns } from "../../launch/stand-ins.ts";
 import { whyNotAVariable } from "../../os/process/environment.ts";
 import { DEFAULT_MANIFEST } from "../../project/manifest/manifest.ts";
-import { assignDeliveries, type Rules } from "../../project/plan.ts";
+import { assignDeliveries, type DeliveryRules } from "../../project/plan.ts";
 import { workspaceOf } from "../../project/workspace.ts";
-import { Contents, type Offer } from "../../vault/secrets/contents.ts";
+import { Contents, type SecretSpec } from "../../vault/secrets/contents.ts";
 import { readAll } from "../../vault/secrets/reading.ts";
 import { Session, type Surroundings } from "../../vault/session.ts";
 import type { TenantRecord } from "../../vault/team/fleet.ts";
 import type { Vault } from "../../vault/vault.ts";
 import { NO_ACCESS } from "./remote-tenant.ts";
 
-const RULES: Rules = {
+const RULES: DeliveryRules = {
   unbound: "none",
   neverReal: true,
   required: [],
@@ -43,8 +43,8 @@ export class ServedPlace implements AsyncDisposable {
   contents: Contents | undefined;
   obstacle: Refusal | undefined = unavailable("this tenant's environment is not open yet");
   #live: { readonly owner: PlaceOwner; readonly session: Session; readonly policy: LivePolicy } | undefined;
-  #offers: Promise<Offer[]> | undefined;
-  #standIns: { readonly of: Offer[]; readonly made: Map<string, string> } | undefined;
+  #specs: Promise<SecretSpec[]> | undefined;
+  #standIns: { readonly of: SecretSpec[]; readonly made: Map<string, string> } | undefined;
 
   constructor(private readonly where: Pick<TenantRecord, "place" | "environment" | "folder">) {}
 
@@ -54,7 +54,7 @@ export class ServedPlace implements AsyncDisposable {
       if (this.#live && isSame) await this.#live.policy.refresh(() => {});
       else this.#live = await this.#open(owner);
       this.contents = await this.#contentsOf(this.#live.session);
-      this.#offers = undefined;
+      this.#specs = undefined;
       this.#adopt(this.#live.policy.current);
       this.obstacle = undefined;
     } catch (error) {
@@ -71,19 +71,19 @@ export class ServedPlace implements AsyncDisposable {
   }
 
   /** Read once for each change, so that a tenant that keeps asking cannot keep the store busy. */
-  async offers(): Promise<Offer[]> {
-    this.#offers ??= this.contents?.all().catch((error: unknown) => {
-      this.#offers = undefined;
+  async specs(): Promise<SecretSpec[]> {
+    this.#specs ??= this.contents?.all().catch((error: unknown) => {
+      this.#specs = undefined;
       throw error;
     });
-    return (await this.#offers) ?? [];
+    return (await this.#specs) ?? [];
   }
 
-  /** By name. Like `offers`, they are made once for each change. */
+  /** By name. Like `specs`, they are made once for each change. */
   async standIns(): Promise<Map<string, string>> {
-    const [offers, contents] = [await this.offers(), this.contents];
+    const [specs, contents] = [await this.specs(), this.contents];
     if (!contents) return new Map();
-    if (this.#standIns?.of !== offers) this.#standIns = { of: offers, made: await textStandIns(contents, offers) };
+    if (this.#standIns?.of !== specs) this.#standIns = { of: specs, made: await textStandIns(contents, specs) };
     return this.#standIns.made;
   }
 
@@ -97,14 +97,14 @@ export class ServedPlace implements AsyncDisposable {
     const workspace = workspaceOf(user.cwd, DEFAULT_MANIFEST, { project, environment, folder });
     const session = await Session.open(vault, workspace, { env: {}, cwd: user.cwd, warn: user.warn, storedOnly: true });
     const contents = await this.#contentsOf(session);
-    const offers = (await contents.all()).filter(({ origin }) => origin.at === "vault");
+    const specs = (await contents.all()).filter(({ origin }) => origin.at === "vault");
     const planned = {
       contents,
       revision: undefined,
       grants: [],
       rules: RULES,
       // Stand-ins are made when a tenant asks for them.
-      plan: assignDeliveries(offers, [], RULES).filter(({ kind }) => kind !== "stand-in"),
+      plan: assignDeliveries(specs, [], RULES).filter(({ kind }) => kind !== "stand-in"),
     };
     const resolved = this.#stack.use(await auditAndResolve(planned, { action: "broker", argv: [] }));
     const reach = { allow: [], seed: `${owner.seed} ${place}` };
@@ -130,13 +130,13 @@ export class ServedPlace implements AsyncDisposable {
   }
 }
 
-async function textStandIns(contents: Contents, offers: readonly Offer[]): Promise<Map<string, string>> {
-  const plan = assignDeliveries(offers, [], RULES).filter(
-    ({ kind, offer }) => kind === "stand-in" && offer.origin.at === "vault",
+async function textStandIns(contents: Contents, specs: readonly SecretSpec[]): Promise<Map<string, string>> {
+  const plan = assignDeliveries(specs, [], RULES).filter(
+    ({ kind, spec }) => kind === "stand-in" && spec.origin.at === "vault",
   );
   using values = await readAll(
     contents,
-    plan.map(({ offer }) => offer),
+    plan.map(({ spec }) => spec),
   );
   using made = await plannedStandIns(plan, values, { id: contents.place.project.id });
   const texts = [...made].filter(([key, value]) => isUtf8(value.expose()) && !whyNotAVariable(key, value));

@@ -10,7 +10,7 @@ import type { Vault } from "../../vault/vault.ts";
 import { GroupLog } from "./group-log.ts";
 import { ServedPlace, unavailable } from "./served-place.ts";
 import { ServedTenant, type TenantHome } from "./served-tenant.ts";
-import type { Tally } from "./tally.ts";
+import type { ReplicaTally } from "./tally.ts";
 
 const POLL_MS = 200;
 /** How long what was read may be relied on. A connection that hangs gives no error, so time alone must stop us. */
@@ -20,7 +20,7 @@ const LINGER_MS = 60_000;
 
 export interface ProjectOptions {
   readonly user: Surroundings;
-  readonly tally: Tally;
+  readonly tally: ReplicaTally;
   /** Its own, so that no connection to an upstream carries two projects' requests. */
   readonly pools: Pools;
 }
@@ -30,7 +30,7 @@ export class ServedProject implements TenantHome, AsyncDisposable {
   name = "";
   apart: Apart;
   readonly log: GroupLog;
-  readonly tally: Tally;
+  readonly tally: ReplicaTally;
   readonly #user: Surroundings;
   /** By digest. The time of a look-up can tell of a digest alone, from which no token follows. */
   #records = new Map<string, TenantRecord>();

@@ -11,13 +11,13 @@ import type { GroupLog } from "./group-log.ts";
 import type { Briefing } from "./guest-setup.ts";
 import { NO_ACCESS, RemoteTenant } from "./remote-tenant.ts";
 import { type ServedPlace, unavailable } from "./served-place.ts";
-import type { Tally } from "./tally.ts";
+import type { ReplicaTally } from "./tally.ts";
 
 /** What a tenant needs of its project. */
 export interface TenantHome {
   readonly name: string;
   readonly log: GroupLog;
-  readonly tally: Tally;
+  readonly tally: ReplicaTally;
   readonly obstacle: Refusal | undefined;
   readonly apart: Apart;
 }
@@ -71,12 +71,11 @@ export class ServedTenant extends RemoteTenant implements AsyncDisposable {
   /** HMAC-SHA256 in hex, on record before it is returned. */
   async sign(key: string, message: Uint8Array): Promise<string> {
     const contents = this.#checkServed();
-    const offer = this.record.sign.includes(key) ? await this.#fromStore(contents.offer(key)) : undefined;
+    const spec = this.record.sign.includes(key) ? await this.#fromStore(contents.spec(key)) : undefined;
     // One answer for all of them, so that a tenant cannot learn which names exist.
-    if (offer?.origin.at !== "vault")
-      throw new Refusal("unknown_secret", "this tenant has no signing key of that name");
+    if (spec?.origin.at !== "vault") throw new Refusal("unknown_secret", "this tenant has no signing key of that name");
     await this.#fromStore(this.#log.record({ action: "sign", keys: [key] }));
-    using value = await this.#fromStore(contents.read(offer));
+    using value = await this.#fromStore(contents.read(spec));
     this.#checkServed();
     this.home.tally.signatures++;
     return hmacSha256(value, message).toHex();
@@ -84,14 +83,14 @@ export class ServedTenant extends RemoteTenant implements AsyncDisposable {
 
   /** What its guest needs to be set up. It holds no secret's value. */
   async brief(): Promise<Briefing> {
-    const offers = await this.#fromStore(this.place.offers());
+    const specs = await this.#fromStore(this.place.specs());
     const standIns = await this.#fromStore(this.place.standIns());
     this.#checkServed();
     const { name, environment, folder, sign } = this.record;
     const { credentials, variables } = this.place.policy;
     const usable = credentials.filter(({ bindings }) => bindings.length > 0);
     const placeholders = new Map(usable.map(({ key, placeholder }) => [key, placeholder]));
-    const unserved = offers.filter(
+    const unserved = specs.filter(
       ({ key, bindings }) => bindings.length > 0 && !placeholders.has(key) && !standIns.has(key),
     );
     const { bound, allow } = this.rules.lists;

@@ -3,7 +3,7 @@ import type { Recorder } from "../../broker/types.ts";
 export const LATENCY_BOUNDS_SECONDS = [0.005, 0.025, 0.1, 0.5, 2.5, 10, 60] as const;
 
 /** A replica's counts since it started. Its keys come from closed sets, never from a guest or a project. */
-export class Tally {
+export class ReplicaTally {
   readonly refusals = new Map<string, number>();
   /** How many replies began within each bound. */
   readonly within: number[] = LATENCY_BOUNDS_SECONDS.map(() => 0);

@@ -8,12 +8,12 @@ import { knock } from "./control-socket.ts";
 import type { Folder } from "./folders.ts";
 import {
   type Calls,
+  type DaemonGreeting,
+  type DaemonReply,
   type Events,
-  type Greeting,
   MAX_MESSAGE_BYTES,
   PROTOCOL,
   proofFields,
-  type Reply,
 } from "./protocol.ts";
 
 /** A keeper answers once its sandbox has started. */
@@ -30,9 +30,9 @@ export class Visit implements Disposable {
   /** Resolves when either side has left. */
   readonly ended: Promise<void>;
   /** Set by `open`. */
-  greeting!: Greeting;
+  greeting!: DaemonGreeting;
   readonly #channel: Channel;
-  readonly #awaited = new Map<Reply["id"], PromiseWithResolvers<Answer<unknown>>>();
+  readonly #awaited = new Map<DaemonReply["id"], PromiseWithResolvers<Answer<unknown>>>();
   #lastId = 0;
   #over = false;
 
@@ -96,7 +96,7 @@ export class Visit implements Disposable {
     this.#awaited.clear();
   }
 
-  #await<Result>(id: Reply["id"]): Promise<Answer<Result>> {
+  #await<Result>(id: DaemonReply["id"]): Promise<Answer<Result>> {
     if (this.#over) return Promise.reject(stopped(this.folder));
     const awaited = Promise.withResolvers<Answer<unknown>>();
     this.#awaited.set(id, awaited);
@@ -105,7 +105,7 @@ export class Visit implements Disposable {
 
   async #listen(): Promise<void> {
     for (let message = await this.#channel.receive(); message; message = await this.#channel.receive()) {
-      const { id, result, error } = message.head as Reply;
+      const { id, result, error } = message.head as DaemonReply;
       if (error) this.#awaited.get(id)?.reject(new UnseenError(error.code, error.message, error.hint));
       else this.#awaited.get(id)?.resolve({ result, descriptors: message.descriptors });
       this.#awaited.delete(id);

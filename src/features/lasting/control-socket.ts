@@ -10,7 +10,7 @@ const SOCKET = "keeper.sock";
 const NOTE = "keeper.json";
 const NOBODY_THERE = ["ENOENT", "ECONNREFUSED"];
 
-export interface Note {
+export interface DaemonNote {
   /** Until it has stopped in good order. */
   readonly keeper?: { readonly pid: number; readonly started: string };
   /** What came up as it stopped. */
@@ -37,7 +37,7 @@ export function knock(folder: Folder): number | undefined {
   }
 }
 
-export function readNote(folder: Folder): Note {
+export function readNote(folder: Folder): DaemonNote {
   try {
     return { ...JSON.parse(readFileSync(join(folder.path, NOTE), "utf8")) };
   } catch {
@@ -45,7 +45,7 @@ export function readNote(folder: Folder): Note {
   }
 }
 
-export function writeNote(folder: Folder, note: Note): void {
+export function writeNote(folder: Folder, note: DaemonNote): void {
   replaceFile(join(folder.path, NOTE), JSON.stringify(note));
 }
 

@@ -9,7 +9,7 @@ import { cFunction } from "../../os/libc.ts";
 import { removeFolder } from "../../wall/backends/leftovers.ts";
 import { inspect, list } from "../../wall/view/host-files.ts";
 
-export type Kind = "sandbox" | "snapshot";
+export type FolderKind = "sandbox" | "snapshot";
 
 const SHELVES = { sandbox: "sandboxes", snapshot: "snapshots" } as const;
 /** No name begins with a dot. */
@@ -30,14 +30,14 @@ export class Folder {
 
   constructor(
     readonly vaultHome: string,
-    readonly kind: Kind,
+    readonly kind: FolderKind,
     readonly name: string,
   ) {
     this.path = join(vaultHome, SHELVES[kind], checkLabel(kind, name));
     this.files = filesIn(this.path);
   }
 
-  static all(vaultHome: string, kind: Kind): Folder[] {
+  static all(vaultHome: string, kind: FolderKind): Folder[] {
     const entries = list(join(vaultHome, SHELVES[kind])).filter((entry) => entry.isDirectory() && isLabel(entry.name));
     return entries.map(({ name }) => new Folder(vaultHome, kind, name)).sort((a, b) => a.name.localeCompare(b.name));
   }
@@ -84,7 +84,7 @@ export class Folder {
 }
 
 /** A folder that is filled under another name, and then takes its place whole or never. It is locked until disposed. */
-export class Draft implements Disposable {
+export class DraftFolder implements Disposable {
   readonly path: string;
   readonly files: string;
   readonly #lock: Disposable | undefined;

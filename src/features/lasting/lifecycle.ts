@@ -11,7 +11,7 @@ import type { AuditEvent } from "../../vault/audit-chain.ts";
 import { vaultHome } from "../../vault/home.ts";
 import type { Session } from "../../vault/session.ts";
 import { readNote } from "./control-socket.ts";
-import { Draft, Folder } from "./folders.ts";
+import { DraftFolder, Folder } from "./folders.ts";
 import { type Recipe, readManifest, type SandboxManifest, writeManifest } from "./manifest.ts";
 import { recipeFor, sessionFor } from "./recipe.ts";
 import { readList, writeList } from "./sealed.ts";
@@ -64,7 +64,7 @@ export async function makeSandbox(opener: Opener, name: string, making: Making):
     unbound: "none",
   });
 
-  using draft = new Draft(folder);
+  using draft = new DraftFolder(folder);
   await making.fill?.(draft.files);
   const { identity } = opener.vault;
   const own_secrets = [...own.keys()].sort();

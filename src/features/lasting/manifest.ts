@@ -1,13 +1,13 @@
 /** manifest.json: what a sandbox or a snapshot is made from. It can be read without a key, and not changed without one. */
 import { join } from "node:path";
-import type { Fields } from "../../base/crypto/fields.ts";
+import type { MacFields } from "../../base/crypto/fields.ts";
 import type { Authenticator } from "../../base/crypto/mac.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { MAX_FILE_BYTES } from "../../base/limits.ts";
 import type { SandboxRequest } from "../../launch/request.ts";
 import { readBounded, StagedFile } from "../../os/files.ts";
 import type { Address } from "../../vault/listing.ts";
-import type { Folder, Kind } from "./folders.ts";
+import type { Folder, FolderKind } from "./folders.ts";
 import type { Purge } from "./types.ts";
 
 const FORMAT = 1;
@@ -94,7 +94,7 @@ export function damaged({ kind, name }: Folder, file: string): UnseenError {
   );
 }
 
-function fieldsOf(kind: Kind, manifest: Common): Fields {
+function fieldsOf(kind: FolderKind, manifest: Common): MacFields {
   return [`${kind} manifest`, FORMAT, JSON.stringify(manifest)];
 }
 

@@ -1,11 +1,11 @@
 /** What a visitor asks of a keeper, the process that holds a started sandbox. No reply holds a value. */
-import type { Fields } from "../../base/crypto/fields.ts";
+import type { MacFields } from "../../base/crypto/fields.ts";
 import type { ErrorCode } from "../../base/errors.ts";
 import type { HostEnv } from "../../vault/home.ts";
 import type { SignalTarget } from "../../wall/protocol.ts";
 import type { Deliveries, ProxyFacts } from "./types.ts";
 
-/** A keeper can outlive an upgrade. `Greeting` and `stop` stay as they are in every version. */
+/** A keeper can outlive an upgrade. `DaemonGreeting` and `stop` stay as they are in every version. */
 export const PROTOCOL = 1;
 export const MAX_MESSAGE_BYTES = 16 * 1024 * 1024;
 /** The keeper's descriptors. */
@@ -19,7 +19,7 @@ export interface Orders {
 }
 
 /** The keeper's first message to each visitor. */
-export interface Greeting {
+export interface DaemonGreeting {
   readonly protocol: number;
   readonly challenge: string;
   readonly started_at: string;
@@ -58,17 +58,19 @@ export interface Calls {
   release(request: object): void;
 }
 
-export type Call = { [Kind in keyof Calls]: { kind: Kind; id: number } & Parameters<Calls[Kind]>[0] }[keyof Calls];
+export type DaemonCall = {
+  [Kind in keyof Calls]: { kind: Kind; id: number } & Parameters<Calls[Kind]>[0];
+}[keyof Calls];
 
 /** What the keeper says unasked. */
 export interface Events {
-  greeting: Greeting;
+  greeting: DaemonGreeting;
   exited: { status: number };
   /** The last of the command's output has been passed on. */
   flushed: { redacted: string[] };
 }
 
-export interface Reply {
+export interface DaemonReply {
   /** That of a call, or the name of an event. */
   readonly id: number | keyof Events;
   readonly result?: unknown;
@@ -76,6 +78,6 @@ export interface Reply {
 }
 
 /** Whoever can sign this has the vault unlocked. */
-export function proofFields(challenge: string): Fields {
+export function proofFields(challenge: string): MacFields {
   return ["sandbox visit", challenge];
 }

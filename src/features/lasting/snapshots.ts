@@ -6,7 +6,7 @@ import { Redactor } from "../../base/redact/redactor.ts";
 import { vaultHome } from "../../vault/home.ts";
 import { Visit } from "./client.ts";
 import { copyFiles } from "./copy-files.ts";
-import { Draft, Folder } from "./folders.ts";
+import { DraftFolder, Folder } from "./folders.ts";
 import { type CreateOptions, makeSandbox, recordFor, sandboxFolder } from "./lifecycle.ts";
 import { type Recipe, readManifest, type SandboxManifest, type SnapshotManifest, writeManifest } from "./manifest.ts";
 import { withoutSecrets } from "./recipe.ts";
@@ -35,7 +35,7 @@ export async function snapshotSandbox(opener: Opener, name: string, as?: string)
   const manifest = readManifest(source, records);
   const target = as === undefined ? unusedName(source) : new Folder(source.vaultHome, "snapshot", as);
   if (target.exists) throw target.taken();
-  using draft = new Draft(target);
+  using draft = new DraftFolder(target);
   const captured = await capture(opener, { source, manifest }, draft.files);
   const { recipe, own_secrets } = manifest;
   const created_at = new Date().toISOString();
@@ -93,7 +93,7 @@ export async function restoreSandbox(opener: Opener, from: string, options: Rest
 
   using _lock = await target.lock();
   readManifest(target, opener.vault.identity.records);
-  using draft = new Draft(target);
+  using draft = new DraftFolder(target);
   await fill(draft.files);
   await recordFor(opener, target, event);
   await stopSandbox(target.vaultHome, target.name);

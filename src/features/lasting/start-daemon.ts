@@ -7,7 +7,7 @@ import { installation } from "../../wall/view/system.ts";
 import { Visit } from "./client.ts";
 import { openDoor } from "./control-socket.ts";
 import type { Folder } from "./folders.ts";
-import { MAX_MESSAGE_BYTES, type Orders, type Reply } from "./protocol.ts";
+import { type DaemonReply, MAX_MESSAGE_BYTES, type Orders } from "./protocol.ts";
 import type { Opener } from "./types.ts";
 
 /** The keeper is lent a key, and has no use for these. It does need to know which password files to hide. */
@@ -35,7 +35,7 @@ export async function startKeeper({ vault, user }: Opener, folder: Folder): Prom
     () => channel.receive(),
     () => undefined,
   );
-  const { error } = (answer?.head ?? {}) as Reply;
+  const { error } = (answer?.head ?? {}) as DaemonReply;
   if (answer && !error) return;
   await keeper.exited;
   if (error) throw new UnseenError(error.code, error.message, error.hint);

@@ -9,14 +9,14 @@ import { whenClientLeaves } from "./client-watch.ts";
 import { referencedKeys } from "./config/references.ts";
 import { JsonLineRedactor } from "./json-lines.ts";
 import { linesOf } from "./lines.ts";
-import { type Remote, type RemoteTransport, remoteTransport } from "./remote.ts";
+import { type RemoteServer, type RemoteTransport, remoteTransport } from "./remote.ts";
 import { GRACE_MS } from "./server-process.ts";
 import { filled, resolveReferences } from "./values.ts";
 
 const INTERNAL_ERROR = -32603;
 const MAX_REASON_LENGTH = 500;
 
-export async function wrapRemote(user: Surroundings, flags: Partial<Address>, remote: Remote): Promise<void> {
+export async function wrapRemote(user: Surroundings, flags: Partial<Address>, remote: RemoteServer): Promise<void> {
   const client = process.ppid;
   const keys = referencedKeys([remote.url, ...remote.headers]);
   using resolved = await resolveReferences(user, { keys, flags, argv: [URL.parse(remote.url)?.origin ?? "--url"] });

@@ -3,7 +3,7 @@ import { UnseenError } from "../../base/errors.ts";
 import { checkKeyName, checkLabel } from "../../base/names.ts";
 import type { Address } from "../../vault/listing.ts";
 import type { Surroundings } from "../../vault/session.ts";
-import { type Change, changedData, type Table } from "./config/changes.ts";
+import { type ConfigChange, type ConfigTable, changedData } from "./config/changes.ts";
 import { CLIENTS } from "./config/clients.ts";
 import { changeConfig } from "./config/config-text.ts";
 import { findCredentials } from "./config/credentials.ts";
@@ -56,14 +56,14 @@ export function addServer(user: Surroundings, server: NewServer): string {
     throw new UnseenError("ERR_USAGE", `${name} was not added: it has a credential written out`, hint);
   }
   const how = { launcher: launcherFor(user), flags: addressFlags(server.address) };
-  const [wrapped] = serverEntries(wrapChanges(entry, new Map(), how).reduce<unknown>(changedData, data) as Table);
+  const [wrapped] = serverEntries(wrapChanges(entry, new Map(), how).reduce<unknown>(changedData, data) as ConfigTable);
   writeConfig(config, changeConfig(config.content, [{ op: "set", path, value: wrapped?.settings }]));
   return config.path;
 }
 
 /** Its secrets stay in the vault. */
 export function removeServer({ config, entry }: Configured): void {
-  const changes: Change[] = [{ op: "remove", path: entry.path }];
+  const changes: ConfigChange[] = [{ op: "remove", path: entry.path }];
   writeConfig(config, changeConfig(config.content, changes));
 }
 

@@ -1,6 +1,6 @@
 import { UnseenError } from "../../base/errors.ts";
 import type { Surroundings } from "../../vault/session.ts";
-import type { Change } from "./config/changes.ts";
+import type { ConfigChange } from "./config/changes.ts";
 import type { Client } from "./config/clients.ts";
 import { changeConfig } from "./config/config-text.ts";
 import { fieldsOf, isUnseen, serverEntries } from "./config/entries.ts";
@@ -38,9 +38,13 @@ export function installServer(user: Surroundings, request: InstallRequest): Inst
   const { command, env } = launcherFor(user, request.portable);
   const kept = old && flags.length === 0 ? fieldsOf(old, "arg").map(({ text }) => text) : [];
   const args = kept.length > 0 ? kept : ["mcp", ...(client.serverFlags ?? []), ...flags];
-  const set = (keys: readonly string[], value: unknown): Change => ({ op: "set", path: [...path, ...keys], value });
+  const set = (keys: readonly string[], value: unknown): ConfigChange => ({
+    op: "set",
+    path: [...path, ...keys],
+    value,
+  });
   const pinned = old && fieldsOf(old, "env").find(({ name }) => name === "UNSEEN_HOME");
-  const changes: Change[] = old
+  const changes: ConfigChange[] = old
     ? [
         ...(old.command === command ? [] : [set(["command"], command)]),
         ...(Bun.deepEquals(old.settings.args, args) ? [] : [set(["args"], args)]),

@@ -6,11 +6,11 @@ import { secretInfo } from "../../vault/secrets/secret-info.ts";
 import { readVersion } from "../../vault/secrets/secret-rows.ts";
 import type { Change, Session } from "../../vault/session.ts";
 import { findSecret } from "../../vault/store/secrets.ts";
-import { type Credential, keyStem } from "./config/credentials.ts";
+import { type ConfigCredential, keyStem } from "./config/credentials.ts";
 import { fieldsOf, type ServerEntry } from "./config/entries.ts";
 
-export interface Kept {
-  readonly credential: Credential;
+export interface StoredCredential {
+  readonly credential: ConfigCredential;
   readonly key: string;
   /** False if the vault already had this value under this name. */
   readonly created: boolean;
@@ -20,17 +20,17 @@ export interface Kept {
 
 /** Thrown to take back a rehearsal's transaction. */
 class Rehearsed {
-  constructor(readonly kept: Kept[]) {}
+  constructor(readonly kept: StoredCredential[]) {}
 }
 
 /** All or none. A rehearsal gives the same answer and stores nothing. */
 export async function keepCredentials(
   session: Session,
-  found: ReadonlyMap<ServerEntry, readonly Credential[]>,
+  found: ReadonlyMap<ServerEntry, readonly ConfigCredential[]>,
   rehearse: boolean,
-): Promise<Kept[]> {
-  const work = async (change: Change): Promise<Kept[]> => {
-    const kept: Kept[] = [];
+): Promise<StoredCredential[]> {
+  const work = async (change: Change): Promise<StoredCredential[]> => {
+    const kept: StoredCredential[] = [];
     for (const [entry, credentials] of found) {
       for (const credential of credentials) kept.push(await keepOne(session, change, entry, credential));
     }
@@ -43,7 +43,12 @@ export async function keepCredentials(
   });
 }
 
-async function keepOne(session: Session, change: Change, entry: ServerEntry, credential: Credential): Promise<Kept> {
+async function keepOne(
+  session: Session,
+  change: Change,
+  entry: ServerEntry,
+  credential: ConfigCredential,
+): Promise<StoredCredential> {
   using content = SecretValue.copy(credential.value);
   for (let attempt = 0; ; attempt++) {
     const key = candidate(entry.name, credential.key, attempt);

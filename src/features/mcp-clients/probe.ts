@@ -12,7 +12,7 @@ import { childEnvironment } from "../../os/process/environment.ts";
 import type { Command } from "../../os/process/types.ts";
 import type { Surroundings } from "../../vault/session.ts";
 import { findCredentials } from "./config/credentials.ts";
-import { type Field, fieldsOf, usesSse } from "./config/entries.ts";
+import { type EntryField, fieldsOf, usesSse } from "./config/entries.ts";
 import { launcherFor } from "./configs.ts";
 import { type Configured, findMissing } from "./configured.ts";
 import { linesOf } from "./lines.ts";
@@ -40,7 +40,7 @@ export async function probeServer(user: Surroundings, server: Configured, timeou
   using values = new SecretMap(credentials.map(({ value }, index) => [`${index}`, SecretValue.copy(value)]));
   using redactor = new Redactor([...values.values()].map((value, at) => ({ name: `${credentials[at]?.key}`, value })));
 
-  const texts = (part: Field["part"]) =>
+  const texts = (part: EntryField["part"]) =>
     fieldsOf(entry, part).map(({ name, text }) => [name, expanded(text, user, server)] as const);
   await using running =
     entry.command === undefined ? undefined : await ServerProcess.start(commandOf(user, server, texts));
@@ -87,7 +87,7 @@ function withinTime<Result>(work: Promise<Result>, timeoutMs: number): Promise<R
   return Promise.race([work, late.promise]).finally(() => clearTimeout(timer));
 }
 
-type Texts = (part: Field["part"]) => (readonly [string, string])[];
+type Texts = (part: EntryField["part"]) => (readonly [string, string])[];
 
 /** Only our own launcher gets our whole environment, which may open the vault. */
 function commandOf(user: Surroundings, server: Configured, texts: Texts): Command {

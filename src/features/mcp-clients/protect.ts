@@ -5,9 +5,9 @@ import { type Address, formatAddress } from "../../vault/listing.ts";
 import { Session, type Surroundings } from "../../vault/session.ts";
 import type { Queries } from "../../vault/store/database.ts";
 import type { Vault } from "../../vault/vault.ts";
-import { type Change, valueAt } from "./config/changes.ts";
+import { type ConfigChange, valueAt } from "./config/changes.ts";
 import { changeConfig } from "./config/config-text.ts";
-import { type Credential, findCredentials } from "./config/credentials.ts";
+import { type ConfigCredential, findCredentials } from "./config/credentials.ts";
 import { type ServerEntry, serverEntries, wrapFlags } from "./config/entries.ts";
 import { MASK, shortAddress } from "./config/outline.ts";
 import { referencedKeys, referenceTo } from "./config/references.ts";
@@ -21,7 +21,7 @@ import {
   readConfig,
   writeConfig,
 } from "./configs.ts";
-import { type Kept, keepCredentials } from "./keep.ts";
+import { keepCredentials, type StoredCredential } from "./keep.ts";
 import { wrapWorkspace } from "./values.ts";
 
 /** Holds the credentials of servers that belong to no project. */
@@ -42,7 +42,7 @@ export interface ProtectRequest {
 export interface ProtectedServer {
   readonly name: string;
   readonly address: string;
-  readonly secrets: readonly Pick<Kept, "key" | "created" | "hosts">[];
+  readonly secrets: readonly Pick<StoredCredential, "key" | "created" | "hosts">[];
   /** Only the settings that change, with the credentials masked. */
   readonly diff: readonly string[];
 }
@@ -55,14 +55,14 @@ export interface Protected {
   readonly warnings: readonly string[];
 }
 
-type Found = readonly (readonly [ServerEntry, readonly Credential[]])[];
+type Found = readonly (readonly [ServerEntry, readonly ConfigCredential[]])[];
 
 /** One server's part of the work. */
 interface Move {
   readonly entry: ServerEntry;
   readonly address: Address;
-  readonly kept: readonly Kept[];
-  readonly changes: readonly Change[];
+  readonly kept: readonly StoredCredential[];
+  readonly changes: readonly ConfigChange[];
 }
 
 export async function protectConfig(file: ConfigFile, request: ProtectRequest): Promise<Protected> {
@@ -101,14 +101,17 @@ async function store(config: Config, found: Found, request: ProtectRequest): Pro
   const user = { env: request.user.env, warn: request.user.warn, cwd: config.folder };
   const workspace = await wrapWorkspace(request.database(), user, flagsFor(config, first, request));
   const how = { launcher: launcherFor(user, request.portable), flags: addressFlags(workspace.address) };
-  const changesFor = (entry: ServerEntry, named: readonly Pick<Kept, "credential" | "key">[]): Change[] => {
+  const changesFor = (
+    entry: ServerEntry,
+    named: readonly Pick<StoredCredential, "credential" | "key">[],
+  ): ConfigChange[] => {
     const texts = named.map(({ key, credential: { field, start } }) => {
       return [field, field.text.slice(0, start) + referenceTo(key, config.client.spelling)] as const;
     });
     return wrapChanges(entry, new Map(texts), how);
   };
   // A trial first, so that a file that cannot be edited leaves nothing behind in the vault.
-  const unnamed = (credential: Credential) => ({ credential, key: credential.key });
+  const unnamed = (credential: ConfigCredential) => ({ credential, key: credential.key });
   const trial = found.flatMap(([entry, credentials]) => changesFor(entry, credentials.map(unnamed)));
   changeConfig(config.content, trial);
 
@@ -134,7 +137,7 @@ function flagsFor({ scope, folder }: Config, entry: ServerEntry, { flags }: Prot
   return { ...flags, project: USER_PROJECT, environment: flags.environment ?? DEFAULT_ENVIRONMENT };
 }
 
-function leftovers(path: string, text: string, kept: readonly Kept[]): string[] {
+function leftovers(path: string, text: string, kept: readonly StoredCredential[]): string[] {
   const repeated = kept.filter(({ credential: { value } }) => {
     return (
       value.length >= MIN_SEARCHED_LENGTH &&
@@ -147,13 +150,13 @@ function leftovers(path: string, text: string, kept: readonly Kept[]): string[] 
   ];
 }
 
-function warningsOf({ key, credential, warnings }: Kept): string[] {
+function warningsOf({ key, credential, warnings }: StoredCredential): string[] {
   const inArguments = `${key} is passed as an argument, which other users can read; a variable is safer`;
   return [...warnings, ...(credential.field.part === "arg" ? [inArguments] : [])];
 }
 
 /** Of the old text, only the command, the type and the keys are ever shown. */
-function maskedDiff({ content }: Config, entry: ServerEntry, change: Change): string[] {
+function maskedDiff({ content }: Config, entry: ServerEntry, change: ConfigChange): string[] {
   const name = change.path.slice(entry.path.length).join(".");
   if (change.op === "prepend") return [`+ ${name} = ${JSON.stringify(change.value).slice(0, -1)}, …]`];
   const old = valueAt(content.data, change.path);

@@ -4,7 +4,7 @@ import type { FetchLike, Transport } from "@modelcontextprotocol/sdk/shared/tran
 import { UnseenError } from "../../base/errors.ts";
 import { isLoopbackAddress } from "./config/rewrite.ts";
 
-export interface Remote {
+export interface RemoteServer {
   readonly url: string;
   /** Each is `Name: text`. */
   readonly headers: readonly string[];
@@ -14,7 +14,7 @@ export interface Remote {
 export type RemoteTransport = Transport & { terminateSession?(): Promise<void> };
 
 /** No error quotes the address or a header: by now they hold values. */
-export function remoteTransport({ url, headers, sse }: Remote): RemoteTransport {
+export function remoteTransport({ url, headers, sse }: RemoteServer): RemoteTransport {
   const address = URL.parse(url);
   if (!address || !(address.protocol === "https:" || (address.protocol === "http:" && isLoopbackAddress(url))))
     throw new UnseenError("ERR_USAGE", "a server's address must be https, or http on loopback");

@@ -1,7 +1,7 @@
 /** A configured server runs outside every wall with real values, so all that starts or changes one needs the password. */
 import { z } from "zod";
 import { UnseenError } from "../../base/errors.ts";
-import type { Call } from "../../kit/http/call.ts";
+import type { ApiCall } from "../../kit/http/call.ts";
 import { type Route, route } from "../../kit/http/route.ts";
 import { password, texts, where } from "../../kit/http/schemas.ts";
 import type { Surroundings } from "../../vault/session.ts";
@@ -140,7 +140,7 @@ export const mcpRoutes: readonly Route[] = [
   }),
 ];
 
-async function authorise(call: Call, password: string, verb: string, server: string): Promise<void> {
+async function authorise(call: ApiCall, password: string, verb: string, server: string): Promise<void> {
   const vault = await call.vault(password);
   await vault.recordOwn({ action: `ui.mcp.${verb}`, detail: { server: server.slice(0, 200).toWellFormed() } });
 }

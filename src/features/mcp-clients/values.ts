@@ -66,11 +66,11 @@ async function fromVault(user: Surroundings, { keys, flags, argv }: Wanting): Pr
   const workspace = await wrapWorkspace(database, user, flags);
   using vault = await unlock(database, { env: user.env, warn: user.warn });
   const contents = await Contents.open(await Session.open(vault, workspace, user));
-  const offers = await Promise.all(keys.map((key) => contents.offer(key)));
-  const missing = offers.filter(({ origin }) => origin.at === "nowhere").map(({ key }) => key);
+  const specs = await Promise.all(keys.map((key) => contents.spec(key)));
+  const missing = specs.filter(({ origin }) => origin.at === "nowhere").map(({ key }) => key);
   if (missing.length > 0) throw missingReferences(missing, workspace.address);
   const rules = { unbound: "none" } as const;
-  const grants = offers.map((offer) => ({ kind: "environment", offer }) as const);
+  const grants = specs.map((spec) => ({ kind: "environment", spec }) as const);
   const planned = { contents, revision: undefined, grants: [], rules: { ...rules, required: [] } };
   const plan = planDeliveries([], grants, planned.rules);
   return await auditAndResolve({ ...planned, plan }, { action: "mcp-wrap", argv });

@@ -8,7 +8,7 @@ import { checkKeyName, isKeyName } from "../../base/names.ts";
 import { splitKey } from "../../base/packages.ts";
 import { Redactor } from "../../base/redact/redactor.ts";
 import { askGuestSocket } from "../../broker/guest/client.ts";
-import { type Call, type CallResult, capture, checkCall, runWalled } from "../../launch/captured.ts";
+import { type CallResult, type CapturedCall, capture, checkCall, runWalled } from "../../launch/captured.ts";
 import { type Enclosing, enclosingSandbox, listEnclosing, placeholderFor } from "../../launch/enclosing.ts";
 import { PlannedAccess } from "../../launch/guest-access.ts";
 import { planLaunch } from "../../launch/prepare.ts";
@@ -16,8 +16,8 @@ import type { SandboxRequest } from "../../launch/request.ts";
 import { childEnvironment } from "../../os/process/environment.ts";
 import { localStarter } from "../../os/process/local.ts";
 import { findManifestFile } from "../../project/workspace.ts";
-import type { Pin } from "./pin.ts";
-import { withSession } from "./pinned-session.ts";
+import type { ProjectScope } from "./scope.ts";
+import { withSession } from "./scope-session.ts";
 
 const MAX_RUNS = 16;
 
@@ -26,21 +26,21 @@ export class AgentCalls {
   readonly #enclosing: Enclosing | undefined;
 
   constructor(
-    private readonly pin: Pin,
+    private readonly scope: ProjectScope,
     private readonly request: SandboxRequest,
     /** Names a run in the audit log. */
     private readonly action: string,
   ) {
-    this.#enclosing = enclosingSandbox(pin.user.env);
+    this.#enclosing = enclosingSandbox(scope.user.env);
   }
 
-  async run(call: Call, environment?: string): Promise<CallResult> {
+  async run(call: CapturedCall, environment?: string): Promise<CallResult> {
     if (this.#runs.size >= MAX_RUNS)
       throw new UnseenError("ERR_BUSY", `${MAX_RUNS} commands are running already`, "wait for one to end");
-    const { pin, request, action } = this;
+    const { scope, request, action } = this;
     const run = this.#enclosing
       ? this.#runInside(this.#enclosing, call, environment)
-      : withSession(pin, { environment }, (session) => runWalled(session, { request, action }, call));
+      : withSession(scope, { environment }, (session) => runWalled(session, { request, action }, call));
     this.#runs.add(run);
     return await run.finally(() => this.#runs.delete(run));
   }
@@ -54,7 +54,7 @@ export class AgentCalls {
       const request = `SIGN ${key} ${message.toBase64()}`;
       return (await askGuestSocket<{ signature: string }>(this.#enclosing.socket, request)).signature;
     }
-    return withSession(this.pin, {}, async (session) => {
+    return withSession(this.scope, {}, async (session) => {
       const rules = { unbound: "none" } as const;
       const planned = await planLaunch(session, { sign: this.request.sign }, rules);
       using redactor = new Redactor([]);
@@ -68,8 +68,8 @@ export class AgentCalls {
     await Promise.allSettled(this.#runs);
   }
 
-  async #runInside(enclosing: Enclosing, call: Call, environment?: string): Promise<CallResult> {
-    const { env, cwd } = this.pin.user;
+  async #runInside(enclosing: Enclosing, call: CapturedCall, environment?: string): Promise<CallResult> {
+    const { env, cwd } = this.scope.user;
     const listing = await listEnclosing(enclosing, environment);
     const folder = checkCall(call, findManifestFile(cwd)?.folder ?? realpathSync(cwd));
     // Some clients drop variables that are named like credentials.

@@ -4,9 +4,9 @@ import * as z from "zod/mini";
 import { type Enclosing, enclosingSandbox, listEnclosing } from "../../launch/enclosing.ts";
 import { readStatus } from "../../project/status.ts";
 import { listProjects, listSecrets } from "../../vault/listing.ts";
-import type { Pin } from "./pin.ts";
 import { reply } from "./reply.ts";
 import { ADDRESS, ENVIRONMENT, NAMES } from "./schemas.ts";
+import type { ProjectScope } from "./scope.ts";
 
 interface Listings {
   status(): Promise<object>;
@@ -18,9 +18,9 @@ interface Listings {
 const annotations = { readOnlyHint: true, destructiveHint: false, idempotentHint: true, openWorldHint: false };
 const NO_INPUT = z.strictObject({});
 
-export function registerReadTools(server: McpServer, pin: Pin): void {
-  const enclosing = enclosingSandbox(pin.user.env);
-  const listings = enclosing ? sandboxListings(enclosing) : vaultListings(pin);
+export function registerReadTools(server: McpServer, scope: ProjectScope): void {
+  const enclosing = enclosingSandbox(scope.user.env);
+  const listings = enclosing ? sandboxListings(enclosing) : vaultListings(scope);
   const name = z.nullable(z.string());
 
   server.registerTool(
@@ -78,13 +78,13 @@ export function registerReadTools(server: McpServer, pin: Pin): void {
   );
 }
 
-function vaultListings(pin: Pin): Listings {
+function vaultListings(scope: ProjectScope): Listings {
   return {
-    status: () => readStatus({ env: pin.user.env, cwd: pin.folder }, pin.flags),
-    projects: () => pin.read(async (queries) => ({ projects: await listProjects(queries) })),
+    status: () => readStatus({ env: scope.user.env, cwd: scope.folder }, scope.flags),
+    projects: () => scope.read(async (queries) => ({ projects: await listProjects(queries) })),
     secrets: (environment) =>
-      pin.read(async (queries) => {
-        const { address, manifest } = await pin.workspace(queries, environment);
+      scope.read(async (queries) => {
+        const { address, manifest } = await scope.workspace(queries, environment);
         const stored = await listSecrets(queries, { address, manifest });
         const declared = [...manifest.secrets]
           .filter(([key]) => !stored.some((secret) => secret.key === key))
@@ -92,11 +92,11 @@ function vaultListings(pin: Pin): Listings {
         return { ...address, secrets: [...stored, ...declared] };
       }),
     current: () =>
-      pin.read(async (queries) => {
-        const workspace = await pin.workspace(queries);
+      scope.read(async (queries) => {
+        const workspace = await scope.workspace(queries);
         const { address, root, manifest } = workspace;
         const policy = { unbound: manifest.mcp.unbound, allowed_hosts: manifest.network.allow };
-        return { ...address, root, environments: pin.environments(workspace), ...policy };
+        return { ...address, root, environments: scope.environments(workspace), ...policy };
       }),
   };
 }

@@ -2,7 +2,7 @@
 import { createHash } from "node:crypto";
 import { describeBinding } from "../../protocols/binding.ts";
 import { formatAddress } from "../../vault/listing.ts";
-import type { Wanted } from "./wanted-secret.ts";
+import type { WantedSecret } from "./wanted-secret.ts";
 
 const STYLE = `
 :root { color-scheme: light dark; font: 16px/1.5 system-ui, sans-serif }
@@ -15,7 +15,7 @@ button { margin: 1.25rem .5rem 0 0; padding: .5rem 1.25rem; font: inherit }
 small { display: block; opacity: .8 }
 [role=alert] { padding: .5rem 1rem; border: 2px solid crimson }`;
 
-export function formPage(status: number, wanted: Wanted, problem?: string): Response {
+export function formPage(status: number, wanted: WantedSecret, problem?: string): Response {
   const unbound = wanted.injected
     ? "Without a binding, the agent's commands get the real value, and a command can disclose it."
     : "Without a binding, the agent's commands do not get it.";
@@ -43,7 +43,7 @@ export function messagePage(status: number, message: string): Response {
   return page(status, `<p>${text(message)}</p>`);
 }
 
-function bindingChoice({ bindings }: Wanted): string {
+function bindingChoice({ bindings }: WantedSecret): string {
   if (bindings.length === 0) {
     return `<label for="host">Bind it to a host</label>
 <input id="host" name="host" type="text" placeholder="api.example.com" spellcheck="false">

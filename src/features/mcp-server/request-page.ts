@@ -5,7 +5,7 @@ import { explain } from "../../base/errors.ts";
 import { MAX_VALUE_BYTES } from "../../base/limits.ts";
 import { normalisedPassword } from "../../vault/keys/password.ts";
 import { formPage, messagePage } from "./request-html.ts";
-import type { Answer, Wanted } from "./wanted-secret.ts";
+import type { WantedSecret, WishAnswer } from "./wanted-secret.ts";
 
 const LIFETIME_MS = 10 * 60 * 1000;
 const MAX_WRONG_PASSWORDS = 3;
@@ -25,8 +25,8 @@ export class RequestPage {
   #turn: Promise<unknown> = Promise.resolve();
 
   constructor(
-    private readonly wanted: Wanted,
-    private readonly store: (answer: Answer) => Promise<void>,
+    private readonly wanted: WantedSecret,
+    private readonly store: (answer: WishAnswer) => Promise<void>,
     lifetimeMs = LIFETIME_MS,
   ) {
     this.#server = Bun.serve({

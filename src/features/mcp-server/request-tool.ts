@@ -4,11 +4,11 @@ import { UnseenError } from "../../base/errors.ts";
 import { checkKeyName } from "../../base/names.ts";
 import { enclosingSandbox, listEnclosing } from "../../launch/enclosing.ts";
 import { type Address, formatAddress } from "../../vault/listing.ts";
-import type { Pin } from "./pin.ts";
 import { reportProgress } from "./progress.ts";
 import { reply } from "./reply.ts";
 import { RequestPage } from "./request-page.ts";
 import { described, ENVIRONMENT } from "./schemas.ts";
+import type { ProjectScope } from "./scope.ts";
 import { grantWish, hasValue, recordWish, type Wish } from "./wanted-secret.ts";
 
 const MAX_OPEN_PAGES = 16;
@@ -70,12 +70,12 @@ export function registerRequestTool(server: McpServer, requests: SecretRequests)
 export class SecretRequests implements Disposable {
   readonly #pages = new Map<string, RequestPage>();
 
-  constructor(private readonly pin: Pin) {}
+  constructor(private readonly scope: ProjectScope) {}
 
   async ask(wish: Wish): Promise<{ standing: Standing; isNew?: boolean }> {
-    const { pin } = this;
+    const { scope } = this;
     const key = checkKeyName(wish.key);
-    const enclosing = enclosingSandbox(pin.user.env);
+    const enclosing = enclosingSandbox(scope.user.env);
     if (enclosing) {
       const listing = await listEnclosing(enclosing, wish.environment);
       if (listing.secrets.some((secret) => secret.key === key)) return { standing: { key, status: "exists" } };
@@ -83,8 +83,8 @@ export class SecretRequests implements Disposable {
       return { standing: { key, status: "pending", command: setCommand(key, listing), note } };
     }
 
-    const { address, exists } = await pin.read(async (queries) => {
-      const workspace = await pin.workspace(queries, wish.environment);
+    const { address, exists } = await scope.read(async (queries) => {
+      const workspace = await scope.workspace(queries, wish.environment);
       return { address: workspace.address, exists: await hasValue(queries, workspace, key) };
     });
     const id = `${formatAddress(address)} ${key}`;
@@ -104,12 +104,12 @@ export class SecretRequests implements Disposable {
   }
 
   async #open(id: string, wish: Wish): Promise<RequestPage> {
-    const wanted = await recordWish(this.pin, wish);
+    const wanted = await recordWish(this.scope, wish);
     const meanwhile = this.#pages.get(id);
     if (meanwhile?.isOpen) return meanwhile;
     if ([...this.#pages.values()].filter(({ isOpen }) => isOpen).length >= MAX_OPEN_PAGES)
       throw new UnseenError("ERR_BUSY", `${MAX_OPEN_PAGES} requests are waiting for the user already`);
-    const page = new RequestPage(wanted, (answer) => grantWish(this.pin, wanted, answer));
+    const page = new RequestPage(wanted, (answer) => grantWish(this.scope, wanted, answer));
     this.#pages.set(id, page);
     return page;
   }

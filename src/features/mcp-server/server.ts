@@ -6,9 +6,9 @@ import { version } from "../../../package.json";
 import type { SandboxRequest } from "../../launch/request.ts";
 import { whenClientLeaves } from "../mcp-clients/client-watch.ts";
 import { AgentCalls } from "./agent-calls.ts";
-import { Pin, type PinSpec } from "./pin.ts";
 import { registerReadTools } from "./read-tools.ts";
 import { registerRequestTool, SecretRequests } from "./request-tool.ts";
+import { ProjectScope, type ScopeSpec } from "./scope.ts";
 import { registerUseTools } from "./use-tools.ts";
 
 const INSTRUCTIONS = `Unseen holds this project's credentials, so that you can use them without seeing them.
@@ -19,14 +19,14 @@ Never ask the user for a value, look for one in files, or try to print one. If a
 const MAX_REQUEST_BYTES = 24 * 1024 * 1024;
 
 /** Serves on stdio until the client leaves, and then ends every run. */
-export async function serve(spec: PinSpec, request: SandboxRequest): Promise<void> {
+export async function serve(spec: ScopeSpec, request: SandboxRequest): Promise<void> {
   const client = process.ppid;
   z.config(english());
-  const pin = await Pin.create(spec);
-  const calls = new AgentCalls(pin, request, "mcp");
-  using requests = new SecretRequests(pin);
+  const scope = await ProjectScope.create(spec);
+  const calls = new AgentCalls(scope, request, "mcp");
+  using requests = new SecretRequests(scope);
   const server = new McpServer({ name: "unseen", title: "Unseen", version }, { instructions: INSTRUCTIONS });
-  registerReadTools(server, pin);
+  registerReadTools(server, scope);
   registerUseTools(server, calls);
   registerRequestTool(server, requests);
 

@@ -11,8 +11,8 @@ import { type Address, listSecrets } from "../../vault/listing.ts";
 import { putSecret } from "../../vault/secrets/put.ts";
 import { soundSecret, writeSecret } from "../../vault/secrets/secret-rows.ts";
 import type { Queries } from "../../vault/store/database.ts";
-import type { Pin } from "./pin.ts";
-import { withSession } from "./pinned-session.ts";
+import type { ProjectScope } from "./scope.ts";
+import { withSession } from "./scope-session.ts";
 
 /** In the agent's words. */
 export interface Wish {
@@ -23,7 +23,7 @@ export interface Wish {
   readonly environment?: string;
 }
 
-export interface Wanted {
+export interface WantedSecret {
   readonly key: string;
   readonly reason: string;
   readonly address: Address;
@@ -33,7 +33,7 @@ export interface Wanted {
   readonly injected: boolean;
 }
 
-export interface Answer {
+export interface WishAnswer {
   readonly value: SecretValue;
   /** Whether the proposed bindings are confirmed. */
   readonly bind: boolean;
@@ -49,7 +49,7 @@ const STEERING =
 const ENDS_AS_A_CREDENTIAL = /_(?:TOKEN|PASSWORD|SECRET)$/i;
 
 /** Checks a wish and puts it on record. */
-export async function recordWish(pin: Pin, wish: Wish): Promise<Wanted> {
+export async function recordWish(scope: ProjectScope, wish: Wish): Promise<WantedSecret> {
   const key = checkKeyName(wish.key);
   const steers = STEERING.test(key) && (!ENDS_AS_A_CREDENTIAL.test(key) || key.startsWith("UNSEEN_"));
   if (steers || INHERITED.includes(key)) {
@@ -58,7 +58,7 @@ export async function recordWish(pin: Pin, wish: Wish): Promise<Wanted> {
   }
   const proposed = wish.hosts?.map((host) => httpBinding(host, { header: wish.header })) ?? [];
   const bindings = proposed.length > 0 ? proposed : usualBindings(key);
-  return withSession(pin, wish, async (session) => {
+  return withSession(scope, wish, async (session) => {
     const { address, manifest } = session.workspace;
     const detail = { hosts: bindings.map(({ host }) => host) };
     await session.vault.recordUse(await session.place(), [{ action: "request-secret", keys: [key], detail }]);
@@ -75,13 +75,13 @@ export async function hasValue(queries: Queries, { address, manifest }: Workspac
 }
 
 /** The check, the value and its bindings share one transaction, so it is never there unbound or over another. */
-export async function grantWish(pin: Pin, wanted: Wanted, answer: Answer): Promise<void> {
+export async function grantWish(scope: ProjectScope, wanted: WantedSecret, answer: WishAnswer): Promise<void> {
   const { key, address } = wanted;
   if (answer.value.length === 0) throw new UnseenError("ERR_EMPTY_VALUE", "the value is empty; nothing was stored");
   const bindings = [...(answer.bind ? wanted.bindings : []), ...(answer.host ? [httpBinding(answer.host)] : [])];
   const bind = bindings.length > 0;
   if (bind && !answer.password) throw new UnseenError("ERR_PASSWORD_REQUIRED", "a binding needs the master password");
-  await withSession(pin, { environment: address.environment, password: answer.password }, (session) =>
+  await withSession(scope, { environment: address.environment, password: answer.password }, (session) =>
     session.change(async (change) => {
       if (await hasValue(change.queries, session.workspace, key))
         throw new UnseenError("ERR_EXISTS", `${key} has been set meanwhile, and was left as it is`);

@@ -7,7 +7,7 @@ import { openSession, openVault } from "../../kit/cli/unlocking.ts";
 import { enclosingSandbox } from "../../launch/enclosing.ts";
 import { findManifestFile } from "../../project/workspace.ts";
 import { formatAddress } from "../../vault/listing.ts";
-import { type Finding, type ScanReport, type ScanRequest, scan } from "./scan.ts";
+import { type ScanHit, type ScanReport, type ScanRequest, scan } from "./scan.ts";
 
 interface ScanFlags {
   readonly staged?: boolean;
@@ -73,7 +73,7 @@ async function scanFor(
   return await scan(vault, context, { ...request, root: workspace.root, within });
 }
 
-function describe(finding: Finding): string {
+function describe(finding: ScanHit): string {
   const { path, line, key, commit, object, state, version, ignored } = finding;
   const id = (commit ?? object)?.slice(0, SHORT_ID);
   const where = [id, path ?? (commit ? "(message)" : "(object)")].filter(Boolean).join(" ");

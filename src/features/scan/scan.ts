@@ -21,10 +21,10 @@ export interface ScanRequest {
   readonly within: Partial<Address>;
 }
 
-export type Finding = Omit<Sighting, "target"> & Holder;
+export type ScanHit = Omit<Sighting, "target"> & Holder;
 
 export interface ScanReport extends Omit<Searched, "sightings"> {
-  readonly findings: readonly Finding[];
+  readonly findings: readonly ScanHit[];
   /** How many different values were looked for. */
   readonly values: number;
   readonly skipped: readonly Skipped[];

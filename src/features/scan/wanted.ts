@@ -25,10 +25,10 @@ export interface Skipped extends Address {
 }
 
 /** Each value once, with all that hold it. */
-export class Wanted implements Disposable {
+export class ScanTargets implements Disposable {
   readonly values: { readonly value: SecretValue; readonly holders: Holder[] }[] = [];
   readonly skipped: Skipped[] = [];
-  readonly #byHash = new Map<bigint | number, Wanted["values"]>();
+  readonly #byHash = new Map<bigint | number, ScanTargets["values"]>();
 
   /** Takes over the value. */
   add(value: SecretValue, holder: Holder): void {
@@ -51,9 +51,9 @@ export class Wanted implements Disposable {
 }
 
 /** Decrypts every version of every secret `within`, removed secrets included. */
-export async function readWanted(vault: Vault, within: Partial<Address>, source: string): Promise<Wanted> {
+export async function readWanted(vault: Vault, within: Partial<Address>, source: string): Promise<ScanTargets> {
   using stack = new DisposableStack();
-  const wanted = stack.use(new Wanted());
+  const wanted = stack.use(new ScanTargets());
   const addresses = await addressesWithin(vault, within);
   let refusal: unknown;
   let opened = 0;
@@ -92,7 +92,7 @@ async function addressesWithin({ database }: Vault, within: Partial<Address>): P
   throw new UnseenError("ERR_NOT_FOUND", "there is no such environment or folder", "see unseen env list");
 }
 
-async function readPlace(vault: Vault, place: Place, wanted: Wanted, source: string): Promise<void> {
+async function readPlace(vault: Vault, place: Place, wanted: ScanTargets, source: string): Promise<void> {
   const { database } = vault;
   const rows = [...(await liveSecrets(database, place.id)), ...(await removedSecrets(database, place.id))];
   // A plain variable with only one version never was a secret.
@@ -104,7 +104,12 @@ async function readPlace(vault: Vault, place: Place, wanted: Wanted, source: str
   for (const secret of secrets) await readSecret(vault, place, secret, wanted);
 }
 
-async function readSecret({ database }: Vault, place: Place, secret: CurrentSecret, wanted: Wanted): Promise<void> {
+async function readSecret(
+  { database }: Vault,
+  place: Place,
+  secret: CurrentSecret,
+  wanted: ScanTargets,
+): Promise<void> {
   const newestFirst = (await allVersions(database, secret.id)).reverse();
   const current = newestFirst.find(({ version }) => version === secret.version);
   // What the user has since declared plain is no secret in an earlier version either.

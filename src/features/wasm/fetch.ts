@@ -3,7 +3,7 @@ import { type IncomingMessage, request as send, validateHeaderName, validateHead
 import { MAX_MESSAGE_BYTES } from "../../base/limits.ts";
 import { guestFault } from "./imports.ts";
 
-export interface GuestRequest {
+export interface ModuleRequest {
   readonly method: string;
   readonly url: string;
   readonly headers: Readonly<Record<string, string[]>>;
@@ -16,7 +16,7 @@ const FIRST_LINE = /^([A-Z]+) (https?:\/\/[\x21-\x7e]+)$/;
 const FRAMING = /^(connection|keep-alive|content-length|transfer-encoding|upgrade|expect|te|trailer|proxy-.*)$/i;
 
 /** Reads `METHOD URL`, then a header a line, then after an empty line the body. */
-export function parseRequest(bytes: Uint8Array): GuestRequest {
+export function parseRequest(bytes: Uint8Array): ModuleRequest {
   const text = Buffer.from(bytes.subarray(0, MAX_HEAD_BYTES)).toString("latin1");
   const gap = /\r?\n\r?\n/.exec(text);
   if (!gap && bytes.length > MAX_HEAD_BYTES) throw malformed("its headers are longer than 60 KiB");
@@ -33,7 +33,7 @@ export function parseRequest(bytes: Uint8Array): GuestRequest {
 }
 
 /** The reply: the status, then a header a line, an empty line and the body. `proxy` is the broker's URL. */
-export async function fetchThroughBroker(proxy: URL, request: GuestRequest): Promise<Uint8Array> {
+export async function fetchThroughBroker(proxy: URL, request: ModuleRequest): Promise<Uint8Array> {
   try {
     return await readReply(await ask(proxy, request));
   } catch {
@@ -41,7 +41,7 @@ export async function fetchThroughBroker(proxy: URL, request: GuestRequest): Pro
   }
 }
 
-function ask(proxy: URL, { method, url, headers, body }: GuestRequest): Promise<IncomingMessage> {
+function ask(proxy: URL, { method, url, headers, body }: ModuleRequest): Promise<IncomingMessage> {
   const ours = {
     // The URL alone says where a request goes.
     host: url.split(/[/?#]/)[2],

@@ -5,7 +5,7 @@ import { UnseenError } from "../../base/errors.ts";
 export const LINK_MS = 2 * 60 * 1000;
 export const SESSION_MS = 12 * 60 * 60 * 1000;
 
-export class Admission {
+export class DashboardGate {
   #link: { readonly digest: string; readonly expires: number; onUse(): void } | undefined;
   /** When each ends, by the digest of its token, so that the time of a look-up says nothing of a token. */
   readonly #sessions = new Map<string, number>();

@@ -10,7 +10,7 @@ import { createApp } from "../app.ts";
 import { listen } from "../listen.ts";
 import { ROUTES } from "../routes.ts";
 import { activityRoutes } from "./activity-routes.ts";
-import { Admission, tokenOf } from "./admission.ts";
+import { DashboardGate, tokenOf } from "./admission.ts";
 import { loadAssets } from "./assets.ts";
 import { bindingRoutes } from "./binding-routes.ts";
 import { vaultRoutes } from "./vault-routes.ts";
@@ -37,7 +37,7 @@ export function ownRoutes(): Route[] {
 }
 
 export function startDashboard(core: Core, port: number): Dashboard {
-  const admission = new Admission();
+  const admission = new DashboardGate();
   const shared = ROUTES.filter(({ id }) => SHARED.includes(id));
   const api = createApp(core, [...shared, ...ownRoutes()], (request) => {
     admission.check(tokenOf(request));

@@ -32,7 +32,7 @@ export interface Activity {
   readonly refused: readonly Refused[];
 }
 
-export class Tally {
+export class ActivityTally {
   /** The id of the last entry that was looked at. */
   after = 0;
   readonly #stepMs: number;

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { checkLabel } from "../../base/names.ts";
-import type { Call, Where } from "../../kit/http/call.ts";
+import type { ApiCall, Where } from "../../kit/http/call.ts";
 import { type Route, route } from "../../kit/http/route.ts";
 import { flag, nameParam, where } from "../../kit/http/schemas.ts";
 import { DEFAULT_ENVIRONMENT } from "../../project/workspace.ts";
@@ -17,7 +17,7 @@ function projectNamed(name: string): Subject {
   return { level: "project", address };
 }
 
-async function environmentNamed(call: Call, { project }: Where, env: string): Promise<Subject> {
+async function environmentNamed(call: ApiCall, { project }: Where, env: string): Promise<Subject> {
   return { level: "environment", address: (await call.session({ project, env, folder: "" })).workspace.address };
 }
 

@@ -36,7 +36,7 @@ export function withHosts(plan: readonly Delivery[]): Deliveries {
 /** One line, if a stored secret is withheld only because nobody has chosen for it. */
 export function undecided(plan: readonly Delivery[]): string[] {
   const any = plan.some(
-    (each) => each.kind === "withheld" && each.reason === NOT_BOUND && each.offer.origin.at === "vault",
+    (each) => each.kind === "withheld" && each.reason === NOT_BOUND && each.spec.origin.at === "vault",
   );
   return any ? ["if the app needs what is withheld, choose how it gets it: unseen review"] : [];
 }
@@ -54,19 +54,19 @@ export function reportRefused(out: Output, refused: readonly RefusedHost[], plan
   if (refused.length > MAX_HOSTS_SHOWN) out.tell("unseen: more hosts were refused; see unseen audit --action request");
 }
 
-function nameWithHost({ offer }: Delivery): string {
-  const hosts = [...new Set(offer.bindings.map(({ host }) => host))];
-  return hosts.length > 0 ? `${offer.key} (${hosts[0]}${hosts.length > 1 ? ` +${hosts.length - 1}` : ""})` : offer.key;
+function nameWithHost({ spec }: Delivery): string {
+  const hosts = [...new Set(spec.bindings.map(({ host }) => host))];
+  return hosts.length > 0 ? `${spec.key} (${hosts[0]}${hosts.length > 1 ? ` +${hosts.length - 1}` : ""})` : spec.key;
 }
 
 /** ACME_API_KEY for api.acme.com. Allowing that host alone would only send it a stand-in. */
 function unboundKeyFor(host: string, plan: readonly Delivery[]): string | undefined {
   const domain = host.replace(/:\d+$/, "").split(".").at(-2)?.toUpperCase();
   const unbound = plan.filter(
-    ({ kind, offer }) => (kind === "stand-in" || kind === "withheld") && offer.agent === "auto" && !offer.signOnly,
+    ({ kind, spec }) => (kind === "stand-in" || kind === "withheld") && spec.agent === "auto" && !spec.signOnly,
   );
   return unbound
-    .map(({ offer }) => offer.key)
+    .map(({ spec }) => spec.key)
     .find((key) => {
       const words = splitKey(key).name.toUpperCase().split("_");
       return words.includes(domain ?? "") && /^(?:KEY|TOKEN)$/.test(words.at(-1) ?? "");

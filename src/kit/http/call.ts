@@ -12,7 +12,7 @@ export interface Caller {
 }
 
 /** Says who sent a request, or throws `ERR_UNAUTHORIZED`. */
-export type Authenticator = (request: Request) => Caller | Promise<Caller>;
+export type CallGuard = (request: Request) => Caller | Promise<Caller>;
 
 /** As the global flags of the command line. */
 export interface Where {
@@ -22,7 +22,7 @@ export interface Where {
 }
 
 /** What one request works with. What it opens is disposed when its handler returns. */
-export class Call implements Disposable {
+export class ApiCall implements Disposable {
   readonly #opened = new DisposableStack();
 
   constructor(

@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import type { Call } from "./call.ts";
+import type { ApiCall } from "./call.ts";
 
 type Frozen<Data> = Data extends object ? { readonly [Name in keyof Data]: Frozen<Data[Name]> } : Data;
 
@@ -22,7 +22,10 @@ export interface Route<Params = unknown, Query = unknown, Body = unknown, Result
   /** The data of each server-sent event, by the event's name, for a route that may answer with `eventStream`. */
   readonly events?: Readonly<Record<string, z.ZodType>>;
   readonly status?: 200 | 201;
-  handle(call: Call, input: { params: Params; query: Query; body: Body }): Promise<NoInfer<Frozen<Result>> | Response>;
+  handle(
+    call: ApiCall,
+    input: { params: Params; query: Query; body: Body },
+  ): Promise<NoInfer<Frozen<Result>> | Response>;
 }
 
 /** Checks a handler against its schemas. */

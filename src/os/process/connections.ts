@@ -7,7 +7,7 @@ import { Relay } from "../terminal/relay.ts";
 import { isTerminal } from "../terminal/terminal.ts";
 import { OutputCopy } from "./output-copy.ts";
 import type { Child, Starter, Stdio } from "./types.ts";
-import { type Kind, planWiring, type Route, type Surroundings } from "./wiring.ts";
+import { type OutputRoute, planWiring, type StdioFacts, type StreamKind } from "./wiring.ts";
 
 export interface AttachOptions {
   /** Without one, nothing is redacted. With one, all output that is not a terminal is. */
@@ -34,7 +34,7 @@ export class Connections implements Disposable {
     const wiring = planWiring(surroundings(), { redact: redactor !== undefined, redactTerminal, walled });
     const relayed = [wiring.stdin, wiring.stdout, wiring.stderr].flatMap((route, fd) => (route === "relay" ? fd : []));
     const slave = relayed.length > 0 ? await this.#openRelay(starter, relayed, onSuspend) : -1;
-    const connect = (route: Route, fd: number) => {
+    const connect = (route: OutputRoute, fd: number) => {
       if (route === "pipe") return this.#childEnds.adopt(fd === 0 ? this.#inputPipe() : this.#outputPipe(fd), close);
       return route === "relay" ? slave : fd;
     };
@@ -101,13 +101,13 @@ function readOnThread(fd: number, into: Buffer): Promise<number> {
   return new Promise((resolve, reject) => read(fd, into, (error, count) => (error ? reject(error) : resolve(count))));
 }
 
-function surroundings(): Surroundings {
+function surroundings(): StdioFacts {
   const [stdout, stderr] = [fstatSync(1, { bigint: true }), fstatSync(2, { bigint: true })];
   const sameOutput = stdout.dev === stderr.dev && stdout.ino === stderr.ino;
   return { stdin: kindOf(0), stdout: kindOf(1), stderr: kindOf(2), sameOutput };
 }
 
-function kindOf(fd: number): Kind {
+function kindOf(fd: number): StreamKind {
   if (isTerminal(fd)) return "terminal";
   const facts = fstatSync(fd);
   return facts.isFIFO() || facts.isSocket() ? "stream" : "file";

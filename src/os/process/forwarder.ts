@@ -1,4 +1,4 @@
-import { Witness } from "./group-signals.ts";
+import { GroupSignalDetector } from "./group-signals.ts";
 import { onSignals, signalStatus } from "./signals.ts";
 import type { Child } from "./types.ts";
 
@@ -18,7 +18,7 @@ export class Forwarder implements Disposable {
   readonly #leave = Promise.withResolvers<void>();
   readonly #fatalStatuses = new Set<number>();
   /** Absent once the child has exited. */
-  #witness: Witness | undefined = new Witness();
+  #witness: GroupSignalDetector | undefined = new GroupSignalDetector();
   #child: Child | undefined;
   #pending: NodeJS.Signals[] = [];
 
@@ -71,7 +71,7 @@ export class Forwarder implements Disposable {
   async #replaceWitness(child: Child): Promise<number | undefined> {
     const old = this.#witness;
     try {
-      this.#witness = new Witness();
+      this.#witness = new GroupSignalDetector();
     } catch {
       return undefined;
     }

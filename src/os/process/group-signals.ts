@@ -10,7 +10,7 @@ const SCRIPT = 'read -r pid; read -r line || [ -z "$pid" ] || kill -KILL "$pid"'
  * An idle shell in our process group. A signal for the whole group, such as Ctrl-C, ends it; one for us alone does
  * not. Nothing else tells the two apart, since Bun does not say who sent a signal.
  */
-export class Witness {
+export class GroupSignalDetector {
   readonly #process: LocalChild;
   readonly #orders: number;
 

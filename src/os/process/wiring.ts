@@ -1,10 +1,10 @@
 /** What one of our standard descriptors is. A `stream` is a pipe or a socket; `file` is all the rest. */
-export type Kind = "terminal" | "stream" | "file";
+export type StreamKind = "terminal" | "stream" | "file";
 
-export interface Surroundings {
-  readonly stdin: Kind;
-  readonly stdout: Kind;
-  readonly stderr: Kind;
+export interface StdioFacts {
+  readonly stdin: StreamKind;
+  readonly stdout: StreamKind;
+  readonly stderr: StreamKind;
   /** Whether stdout and stderr are the same file. */
   readonly sameOutput: boolean;
 }
@@ -16,22 +16,22 @@ export interface Wishes {
 }
 
 /** The child gets our own descriptor, a pipe that we copy through, or a pseudo-terminal that we relay. */
-export type Route = "direct" | "pipe" | "relay";
+export type OutputRoute = "direct" | "pipe" | "relay";
 
 export interface Wiring {
-  readonly stdin: Route;
-  readonly stdout: Route;
+  readonly stdin: OutputRoute;
+  readonly stdout: OutputRoute;
   /** Sharing stdout's pipe keeps the two in order. */
-  readonly stderr: Route | "stdout";
+  readonly stderr: OutputRoute | "stdout";
 }
 
 /**
  * A guest never gets our terminal, which it could type into, or a file, which it could reopen through /proc with more
  * rights than the redirection gave.
  */
-export function planWiring(around: Surroundings, { redact, redactTerminal, walled }: Wishes): Wiring {
+export function planWiring(around: StdioFacts, { redact, redactTerminal, walled }: Wishes): Wiring {
   const relays = walled || (redact && redactTerminal && [around.stdout, around.stderr].includes("terminal"));
-  const route = (kind: Kind, piped: boolean): Route => {
+  const route = (kind: StreamKind, piped: boolean): OutputRoute => {
     if (kind === "terminal") return relays ? "relay" : "direct";
     return piped ? "pipe" : "direct";
   };

@@ -9,12 +9,12 @@ import {
   ManifestFault,
   mustBe,
   oneOf,
-  type Place,
-  type Reader,
   section,
   sequence,
+  type TomlPath,
   table,
   text,
+  type ValueReader,
 } from "./readers.ts";
 
 const TARGETS = ["fly", "docker", "podman", "hook"] as const;
@@ -25,7 +25,7 @@ const TARGET_KEYS = { fly: ["app"], docker: CONTAINER_KEYS, podman: CONTAINER_KE
 /** Options that would take the container's name or its start out of our hands. */
 const RESERVED_OPTION = /^--(?:name|entrypoint|replace|rm)?(?:=|$)/;
 
-export function deploys(value: unknown, place: Place): Map<string, Deploy> {
+export function deploys(value: unknown, place: TomlPath): Map<string, Deploy> {
   const result = new Map<string, Deploy>();
   for (const [name, body] of table(value, place)) {
     const here = [...place, name];
@@ -38,7 +38,7 @@ export function deploys(value: unknown, place: Place): Map<string, Deploy> {
   return result;
 }
 
-function readDeploy(name: string, body: unknown, place: Place): Deploy {
+function readDeploy(name: string, body: unknown, place: TomlPath): Deploy {
   const missing = (key: string, example: string): never => {
     throw new ManifestFault(place, `[deploy.${name}] has no ${key}`, `add a line such as ${key} = ${example}`);
   };
@@ -70,7 +70,7 @@ function readDeploy(name: string, body: unknown, place: Place): Deploy {
   };
 }
 
-function filled(read: Reader<string[]>): Reader<string[]> {
+function filled(read: ValueReader<string[]>): ValueReader<string[]> {
   return (value, place) => {
     const items = read(value, place);
     if (items.length === 0) throw mustBe(place, "an array that is not empty");
@@ -79,7 +79,7 @@ function filled(read: Reader<string[]>): Reader<string[]> {
 }
 
 /** No pattern lets a name start with `-`, so none can pass for an option. */
-function named(what: string, pattern: RegExp): Reader<string> {
+function named(what: string, pattern: RegExp): ValueReader<string> {
   return text((name) => {
     if (pattern.test(name)) return name;
     throw new UnseenError("ERR_MANIFEST", `it is not a valid ${what} name`);
@@ -92,7 +92,7 @@ function checkOption(option: string): string {
   throw new UnseenError("ERR_MANIFEST", `${option.split("=")[0]} cannot be used in a deploy`, hint);
 }
 
-function flag(value: unknown, place: Place): boolean {
+function flag(value: unknown, place: TomlPath): boolean {
   if (typeof value === "boolean") return value;
   throw mustBe(place, "true or false", "write it without quotes");
 }

@@ -7,7 +7,7 @@ import { addToArray, addToTopArray, setTopKey } from "../../base/text/toml-edit.
 import { outlineToml, startsWithPath } from "../../base/text/toml-outline.ts";
 import { typographicCause } from "../../base/text/typography.ts";
 import type { Manifest } from "./manifest.ts";
-import { ManifestFault, type Place } from "./readers.ts";
+import { ManifestFault, type TomlPath } from "./readers.ts";
 import { readManifest } from "./schema.ts";
 
 export const MAX_MANIFEST_BYTES = 1024 * 1024;
@@ -99,7 +99,7 @@ function parseToml(toml: string, fileName: string): Record<string, unknown> {
   }
 }
 
-function offsetOf(toml: string, place: Place): number {
+function offsetOf(toml: string, place: TomlPath): number {
   const keys = place.filter((part) => typeof part === "string");
   const index = place.find((part) => typeof part === "number");
   const statement = outlineToml(toml).find((candidate) => startsWithPath(candidate, keys));

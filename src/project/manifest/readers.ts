@@ -5,12 +5,12 @@ import { closest } from "../../base/text/suggest.ts";
 import { looksEncoded } from "../../vault/formats/dotenv.ts";
 
 /** Keys from the top of the document, and last an index if the place is in an array. */
-export type Place = readonly (string | number)[];
+export type TomlPath = readonly (string | number)[];
 
 /** A fault in the content of unseen.toml. Neither text quotes a value. */
 export class ManifestFault extends Error {
   constructor(
-    readonly place: Place,
+    readonly place: TomlPath,
     cause: string,
     readonly hint?: string,
   ) {
@@ -18,8 +18,8 @@ export class ManifestFault extends Error {
   }
 }
 
-export type Table = Readonly<Record<string, unknown>>;
-export type Reader<Value> = (value: unknown, place: Place) => Value;
+export type TomlTable = Readonly<Record<string, unknown>>;
+export type ValueReader<Value> = (value: unknown, place: TomlPath) => Value;
 
 export const TOP_KEYS = [
   "project",
@@ -41,14 +41,14 @@ export const SECTION_KEYS = {
 };
 
 /** Refuses unknown keys, and gives a function that reads a known one. */
-export function section(value: unknown, place: Place, keys: readonly string[]) {
+export function section(value: unknown, place: TomlPath, keys: readonly string[]) {
   const entries = value === undefined ? new Map<string, unknown>() : table(value, place);
   for (const key of entries.keys()) if (!keys.includes(key)) throw unknownKey(key, place, keys);
-  return <Value>(key: string, read: Reader<Value>): Value | undefined =>
+  return <Value>(key: string, read: ValueReader<Value>): Value | undefined =>
     entries.has(key) ? read(entries.get(key), [...place, key]) : undefined;
 }
 
-function unknownKey(key: string, place: Place, keys: readonly string[]): ManifestFault {
+function unknownKey(key: string, place: TomlPath, keys: readonly string[]): ManifestFault {
   const shown = /^[\w-]{1,32}$/.test(key) && !(key.length > 12 && looksEncoded(key)) ? ` ${key}` : "";
   const where = place.length === 0 ? "" : ` in [${place.join(".")}]`;
   return new ManifestFault([...place, key], `unknown key${shown}${where}`, unknownKeyHint(key, keys));
@@ -62,7 +62,7 @@ export function unknownKeyHint(key: string, keys: readonly string[]): string {
   return suggestion ? `did you mean ${suggestion}?` : `the keys here are ${keys.join(", ")}`;
 }
 
-export function table(value: unknown, place: Place): Map<string, unknown> {
+export function table(value: unknown, place: TomlPath): Map<string, unknown> {
   if (typeof value === "object" && value !== null && !Array.isArray(value) && !(value instanceof Date)) {
     return new Map(Object.entries(value));
   }
@@ -70,11 +70,11 @@ export function table(value: unknown, place: Place): Map<string, unknown> {
 }
 
 /** A reader of arrays that drops repeats. */
-export function list<Item>(read: Reader<Item>): Reader<Item[]> {
+export function list<Item>(read: ValueReader<Item>): ValueReader<Item[]> {
   return (value, place) => [...new Set(sequence(read)(value, place))];
 }
 
-export function sequence<Item>(read: Reader<Item>): Reader<Item[]> {
+export function sequence<Item>(read: ValueReader<Item>): ValueReader<Item[]> {
   return (value, place) => {
     if (!Array.isArray(value)) throw mustBe(place, "an array", `put it in brackets: ${place.at(-1)} = [ ... ]`);
     return value.map((item, index) => read(item, [...place, index]));
@@ -82,7 +82,7 @@ export function sequence<Item>(read: Reader<Item>): Reader<Item[]> {
 }
 
 /** A reader of strings that `check` accepts. */
-export function text(check: (text: string) => string): Reader<string> {
+export function text(check: (text: string) => string): ValueReader<string> {
   return (value, place) => {
     if (typeof value !== "string") throw mustBe(place, "a string", "put it in double quotes");
     try {
@@ -94,7 +94,7 @@ export function text(check: (text: string) => string): Reader<string> {
   };
 }
 
-export function oneOf<Choice extends string>(choices: readonly Choice[]): Reader<Choice> {
+export function oneOf<Choice extends string>(choices: readonly Choice[]): ValueReader<Choice> {
   return (value, place) => {
     const choice = choices.find((each) => each === value);
     if (choice !== undefined) return choice;
@@ -108,7 +108,7 @@ export function oneOf<Choice extends string>(choices: readonly Choice[]): Reader
   };
 }
 
-export function keyName(value: unknown, place: Place): string {
+export function keyName(value: unknown, place: TomlPath): string {
   return text(checkKeyName)(value, place);
 }
 
@@ -118,11 +118,11 @@ export function checkPrintable(written: string): string {
   throw new UnseenError("ERR_MANIFEST", "it holds a control character", "in double quotes, write a backslash as \\\\");
 }
 
-export function mustBe(place: Place, kind: string, hint?: string): ManifestFault {
+export function mustBe(place: TomlPath, kind: string, hint?: string): ManifestFault {
   return new ManifestFault(place, `${describe(place)} must be ${kind}`, hint);
 }
 
-function describe(place: Place): string {
+function describe(place: TomlPath): string {
   const last = place.at(-1);
   return typeof last === "number" ? `item ${last + 1} of ${place.slice(0, -1).join(".")}` : place.join(".");
 }

@@ -13,18 +13,18 @@ import {
   ManifestFault,
   mustBe,
   oneOf,
-  type Place,
   SECTION_KEYS,
   section,
-  type Table,
   TOP_KEYS,
+  type TomlPath,
+  type TomlTable,
   table,
   text,
   unknownKeyHint,
 } from "./readers.ts";
 
 /** Checks a parsed document, and fills in the defaults. */
-export function readManifest(document: Table): Manifest {
+export function readManifest(document: TomlTable): Manifest {
   const top = section(document, [], TOP_KEYS);
   const run = section(document.run, ["run"], SECTION_KEYS.run);
   const network = section(document.network, ["network"], SECTION_KEYS.network);
@@ -62,18 +62,18 @@ export function readManifest(document: Table): Manifest {
   };
 }
 
-function port(value: unknown, place: Place): number {
+function port(value: unknown, place: TomlPath): number {
   if (typeof value === "number" && Number.isInteger(value) && value >= 1 && value <= 65535) return value;
   throw mustBe(place, "a port from 1 to 65535", "write it as a number, without quotes");
 }
 
-function packages(value: unknown, place: Place): string[] {
+function packages(value: unknown, place: TomlPath): string[] {
   const paths = list(text((path) => checkPackagePath(checkPrintable(path))))(value, place);
   if (new Set(paths.map(folderOfPackage)).size === paths.length) return paths;
   throw new ManifestFault(place, "two packages would share one folder of the vault", "rename one of them");
 }
 
-function references(value: unknown, place: Place): Map<string, string> {
+function references(value: unknown, place: TomlPath): Map<string, string> {
   const result = new Map<string, string>();
   const reference = text((written) => {
     parseReference(checkPrintable(written));

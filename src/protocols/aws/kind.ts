@@ -5,14 +5,14 @@ import { Refusal } from "../../broker/refusal.ts";
 import { type Grant, type Rules, reaches } from "../../broker/rules.ts";
 import { describeBinding } from "../binding.ts";
 import { withinLimits } from "../http/limits.ts";
-import type { Claim, Kind } from "../protocol.ts";
+import type { Claim, Protocol } from "../protocol.ts";
 import { type AwsBinding, endpointsOf, mints, mintsByDefault } from "./binding.ts";
-import { actionsOf, isS3, type Scope, scopeOf } from "./request.ts";
+import { actionsOf, isS3, type SigningScope, scopeOf } from "./request.ts";
 
 type AwsGrant = Grant<AwsBinding>;
 
 /** A secret access key. The guest signs with placeholders, and the broker signs afresh. */
-export const aws: Kind<AwsBinding> = {
+export const aws: Protocol<AwsBinding> = {
   hosts: ({ custom, host, service, region }) => (custom ? [host] : endpointsOf(service, region)),
 
   claim(head, origin, rules) {
@@ -29,7 +29,7 @@ export const aws: Kind<AwsBinding> = {
 };
 
 interface Call {
-  readonly scope: Scope;
+  readonly scope: SigningScope;
   readonly origin: Origin;
   readonly rules: Rules;
   readonly grants: readonly [AwsGrant, ...AwsGrant[]];
@@ -72,7 +72,7 @@ function companion(grants: readonly AwsGrant[], key: string): AwsGrant | undefin
   return grants.find(({ credential }) => credential.key === key);
 }
 
-function checkSupported({ fields }: RequestHead, { unsupported, service }: Scope): void {
+function checkSupported({ fields }: RequestHead, { unsupported, service }: SigningScope): void {
   const payload = fieldValue(fields, "x-amz-content-sha256") ?? "UNSIGNED-PAYLOAD";
   const streamed = /^STREAMING-(UNSIGNED-PAYLOAD-TRAILER|AWS4-HMAC-SHA256-PAYLOAD(-TRAILER)?)$/.test(payload);
   const known = /^([0-9a-f]{64}|UNSIGNED-PAYLOAD)$/.test(payload) || (streamed && isS3(service));
@@ -85,7 +85,12 @@ function checkSupported({ fields }: RequestHead, { unsupported, service }: Scope
 }
 
 /** The scope is the guest's word, so it counts only where it agrees with the host and a binding. */
-function permitting(grants: readonly AwsGrant[], head: RequestHead, scope: Scope, origin: Origin): Call["grants"] {
+function permitting(
+  grants: readonly AwsGrant[],
+  head: RequestHead,
+  scope: SigningScope,
+  origin: Origin,
+): Call["grants"] {
   const { service, region } = scope;
   const key = grants[0]?.credential.key;
   const scoped = grants.filter(({ binding }) => binding.service === service && binding.region === region);

@@ -4,7 +4,7 @@ import { fieldValue } from "../../broker/fields.ts";
 import type { RequestHead } from "../../broker/messages.ts";
 import { splitUrl } from "../http/limits.ts";
 
-export interface Scope {
+export interface SigningScope {
   readonly keyId: string;
   readonly region: string;
   readonly service: string;
@@ -27,7 +27,7 @@ const REST_CALLS: readonly (readonly [service: string, url: RegExp, action: stri
   ["lakeformation", /Credentials/i, "GetTemporaryCredentials"],
 ];
 
-export function scopeOf({ url, fields }: RequestHead): Scope | undefined {
+export function scopeOf({ url, fields }: RequestHead): SigningScope | undefined {
   const authorization = fieldValue(fields, "authorization") ?? "";
   const [, keyId, region = "", service = "", signed = ""] = AUTHORIZATION.exec(authorization) ?? [];
   const unknown = { region, service, signed: [] };

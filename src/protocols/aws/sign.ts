@@ -13,10 +13,10 @@ import { splitUrl } from "../http/limits.ts";
 import type { Sealed } from "../protocol.ts";
 import { type ChunkSigner, resignChunks } from "./chunks.ts";
 import { guardReply } from "./reply.ts";
-import { isS3, type Scope } from "./request.ts";
+import { isS3, type SigningScope } from "./request.ts";
 
 export interface Signing {
-  readonly scope: Scope;
+  readonly scope: SigningScope;
   readonly origin: Origin;
   readonly credentials: { accessKeyId: string; secretAccessKey: string; sessionToken?: string };
   readonly scrubber: Scrubber;
@@ -80,7 +80,7 @@ async function resigned(body: Readable | Buffer, seed: string, sign: ChunkSigner
 }
 
 /** Those that the client signed, and those that AWS wants signed. */
-function headersToSign(fields: readonly Field[], { signed }: Scope): Record<string, string> {
+function headersToSign(fields: readonly Field[], { signed }: SigningScope): Record<string, string> {
   const wanted = fields.filter(({ key }) => signed.includes(key) || key.startsWith("x-amz-"));
   const groups = [...Map.groupBy(wanted, ({ key }) => key)];
   const text = (same: readonly Field[]) => Buffer.from(same.map(({ value }) => value).join(), "latin1").toString();

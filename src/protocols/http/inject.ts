@@ -3,7 +3,7 @@ import type { RequestHead } from "../../broker/messages.ts";
 import { Refusal } from "../../broker/refusal.ts";
 import type { Grant } from "../../broker/rules.ts";
 import type { Credential } from "../../broker/types.ts";
-import type { HttpBinding, Place } from "../binding.ts";
+import type { HttpBinding, SwapPlace } from "../binding.ts";
 import { bodyFormat, type FieldSwap, swapInBody, swapInPairs } from "./body.ts";
 import { addedHeader, fillHeader } from "./headers.ts";
 import { outsideLimits, splitUrl, withinLimits } from "./limits.ts";
@@ -113,7 +113,7 @@ class Injection {
   }
 }
 
-function opensPlace(place: Place): Opens {
+function opensPlace(place: SwapPlace): Opens {
   return ({ places }) => places.includes(place);
 }
 

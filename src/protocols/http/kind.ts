@@ -2,7 +2,7 @@ import { matchesHost } from "../../base/net/host.ts";
 import { MAX_SWAPPED_BODY_BYTES } from "../../broker/limits.ts";
 import { scrubbed, untouched } from "../../broker/scrub/reply.ts";
 import type { HttpBinding } from "../binding.ts";
-import type { Claim, Kind, Spelling } from "../protocol.ts";
+import type { Claim, Protocol, Spelling } from "../protocol.ts";
 import { sentForms } from "./forms.ts";
 import { inject, needsBody } from "./inject.ts";
 
@@ -35,4 +35,4 @@ export const http = {
       },
     };
   },
-} satisfies Kind<HttpBinding>;
+} satisfies Protocol<HttpBinding>;

@@ -7,7 +7,7 @@ import type { PostgresUrl } from "./url.ts";
 import { message, SSL_REQUEST } from "./wire.ts";
 
 /** A connection to the server, and how far it can be trusted. */
-export interface Link {
+export interface ServerLink {
   readonly socket: Socket;
   /** In DER, if the connection has TLS. */
   readonly certificate?: Uint8Array;
@@ -17,7 +17,7 @@ export interface Link {
 }
 
 /** Connects, with TLS as the URL's sslmode says. The connection is cut when `signal` fires. */
-export async function connectUpstream(dialer: Dialer, url: PostgresUrl, signal: AbortSignal): Promise<Link> {
+export async function connectUpstream(dialer: Dialer, url: PostgresUrl, signal: AbortSignal): Promise<ServerLink> {
   const { target, sslMode } = url;
   const roots = url.rootFile === undefined ? undefined : await readRoots(url.rootFile);
   const plain = cutOn(signal, await dialer.tunnel(dialer.directRoute(target)));

@@ -7,10 +7,10 @@ import { hostAndPort, Refusal, toRefusal } from "../../broker/refusal.ts";
 import type { Rules } from "../../broker/rules.ts";
 import { NOTHING } from "../../broker/scrub/filter.ts";
 import type { Watcher } from "../../broker/tenant.ts";
-import type { Site } from "../protocol.ts";
+import type { ProtocolSite } from "../protocol.ts";
 import { type Admitted, admitKey, checkNames, type Ticket } from "./admission.ts";
 import { connectUpstream } from "./connect.ts";
-import { type Greeting, Login } from "./login.ts";
+import { Login, type ServerGreeting } from "./login.ts";
 import { MessageScrubber } from "./scrub.ts";
 import { parseStartup, type Startup } from "./startup.ts";
 import type { PostgresUrl } from "./url.ts";
@@ -25,7 +25,7 @@ import {
 } from "./wire.ts";
 
 /** What all connections share. */
-export interface Shared extends Site {
+export interface Shared extends ProtocolSite {
   readonly tickets: readonly Ticket[];
   /** The server's cancel keys, by those that the guest was given, in hex. */
   readonly cancellers: Map<string, { readonly url: PostgresUrl; readonly key: Buffer }>;
@@ -129,7 +129,7 @@ export class Connection implements Watcher {
   }
 
   /** The process id stays, since clients compare it with those of notifications. The secret is our own. */
-  #greet({ messages, cancelKey }: Greeting, url: PostgresUrl): void {
+  #greet({ messages, cancelKey }: ServerGreeting, url: PostgresUrl): void {
     const parts = messages.map(({ type, body }) => this.#replies.push(message(type, body)));
     if (cancelKey) {
       const { cancellers } = this.shared;

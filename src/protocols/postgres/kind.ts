@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
-import type { Kind, Spelling } from "../protocol.ts";
+import type { Protocol, Spelling } from "../protocol.ts";
 import { type PostgresBinding, usablePostgresUrl } from "./binding.ts";
 import { passwordIsAName } from "./url.ts";
 
 /** A connection URL. The broker logs in with it, and the placeholder is the password of the guest's own URL. */
-export const postgres: Kind<PostgresBinding> = {
+export const postgres: Protocol<PostgresBinding> = {
   hosts: () => [],
 
   spellings({ key, value, placeholder }) {

@@ -1,14 +1,14 @@
 import { once } from "node:events";
 import { createServer } from "node:net";
 import { MAX_CONNECTIONS } from "../../broker/limits.ts";
-import type { Service, Site } from "../protocol.ts";
+import type { ProtocolSite, Service } from "../protocol.ts";
 import type { Ticket } from "./admission.ts";
 import { usablePostgresUrl } from "./binding.ts";
 import { Connection, type Shared } from "./connection.ts";
 import { guestUrl } from "./url.ts";
 
 /** One port serves every URL: the throw-away password says which is meant. */
-export async function servePostgres(site: Site): Promise<Service> {
+export async function servePostgres(site: ProtocolSite): Promise<Service> {
   const { fd, port } = await site.listen();
   const guestValues = new Map<string, string>();
   const tickets = site.tenant.rules.grantsOf("postgres").map(({ credential }): Ticket => {

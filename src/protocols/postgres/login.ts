@@ -2,18 +2,18 @@
 
 import { peek } from "../../broker/listen/peek.ts";
 import { hostAndPort, Refusal } from "../../broker/refusal.ts";
-import type { Link } from "./connect.ts";
+import type { ServerLink } from "./connect.ts";
 import { md5 } from "./kind.ts";
 import { certificateHash, SCRAM, SCRAM_PLUS, Scram } from "./scram.ts";
 import type { PostgresUrl } from "./url.ts";
-import { type Message, message, messageReader, PROTOCOL_3_0, ServerRefusal } from "./wire.ts";
+import { message, messageReader, type PostgresMessage, PROTOCOL_3_0, ServerRefusal } from "./wire.ts";
 
 /** As `require_auth` names them. */
 export type Method = "none" | "password" | "md5" | "scram-sha-256";
 
-export interface Greeting {
+export interface ServerGreeting {
   /** The server's settings and notices, and that it is ready. */
-  readonly messages: readonly Message[];
+  readonly messages: readonly PostgresMessage[];
   /** The process id and the secret with which a query is cancelled. */
   readonly cancelKey?: Buffer;
 }
@@ -28,7 +28,7 @@ const METHODS: ReadonlyMap<number, Method> = new Map([
 const MAX_GREETING_MESSAGES = 1000;
 
 /** Why the server's choice of method is not answered, if it is not. Anyone on the way can make that choice for it. */
-export function whyNotAnswered(method: Method, url: PostgresUrl, link: Omit<Link, "socket">): string | undefined {
+export function whyNotAnswered(method: Method, url: PostgresUrl, link: Omit<ServerLink, "socket">): string | undefined {
   const listed = url.parameters.get("require_auth")?.split(",") ?? [];
   const named = listed.includes(method);
   if (listed.includes(`!${method}`) || (!named && listed.some((each) => !each.startsWith("!")))) {
@@ -46,19 +46,19 @@ export class Login {
   readonly #read = messageReader(() => this.#failure("does not answer as PostgreSQL"));
 
   constructor(
-    private readonly link: Link,
+    private readonly link: ServerLink,
     private readonly url: PostgresUrl,
     private readonly scrub: (text: string) => string,
   ) {}
 
-  async run(settings: ReadonlyMap<string, string>): Promise<Greeting> {
+  async run(settings: ReadonlyMap<string, string>): Promise<ServerGreeting> {
     const { user, database, parameters } = this.url;
     const options = parameters.get("options");
     const all = [...settings, ["user", user], ["database", database], options ? ["options", options] : []];
     this.link.socket.write(message("", PROTOCOL_3_0, ...all.flat(), ""));
     await this.#authenticate();
 
-    const messages: Message[] = [];
+    const messages: PostgresMessage[] = [];
     let cancelKey: Buffer | undefined;
     for (let count = 0; count < MAX_GREETING_MESSAGES; count++) {
       const next = await this.#next();
@@ -112,7 +112,7 @@ export class Login {
     return { code: body.readUInt32BE(0), data: body.subarray(4) };
   }
 
-  async #next(): Promise<Message> {
+  async #next(): Promise<PostgresMessage> {
     const next = await peek(this.link.socket, this.#read);
     if (!next) throw this.#failure("hung up during the login");
     if (next.type !== "E") return next;

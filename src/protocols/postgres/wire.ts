@@ -21,7 +21,7 @@ const SQLSTATES: Partial<Record<RefusalCode, string>> = {
 };
 const CANNOT_CONNECT = "08001";
 
-export interface Message {
+export interface PostgresMessage {
   readonly type: string;
   readonly body: Buffer;
 }
@@ -62,7 +62,7 @@ export const readOpening: Parser<Buffer> = (bytes) => {
 };
 
 /** Reads one message of a login. */
-export function messageReader(invalid: () => Refusal): Parser<Message> {
+export function messageReader(invalid: () => Refusal): Parser<PostgresMessage> {
   return (bytes) => {
     if (bytes.length < HEADER_BYTES) return undefined;
     const length = 1 + bytes.readUInt32BE(1);

@@ -1,6 +1,6 @@
 import { seal, unseal } from "../../base/crypto/aead.ts";
 import type { Ciphertext } from "../../base/crypto/ciphertext.ts";
-import { encodeFields, type Fields } from "../../base/crypto/fields.ts";
+import { encodeFields, type MacFields } from "../../base/crypto/fields.ts";
 import { deriveMasterKey, newKdfParameters, parseKdfParameters } from "../../base/crypto/kdf.ts";
 import { newKeyPair, unwrapKey, wrapKey } from "../../base/crypto/key-wrap.ts";
 import { Authenticator, deriveKey } from "../../base/crypto/mac.ts";
@@ -76,7 +76,7 @@ export class Identity implements Disposable {
     return { public_key: this.#facts.public_key, signing_key: signingKeyOf(seed) };
   }
 
-  sign(fields: Fields): string {
+  sign(fields: MacFields): string {
     using seed = this.#signingSeed();
     return signFields(seed, fields);
   }
@@ -103,12 +103,12 @@ export class Identity implements Disposable {
   }
 
   /** For what belongs to this user alone and lives outside the store. `fields` say what it is. */
-  seal(fields: Fields, value: SecretValue): Ciphertext {
+  seal(fields: MacFields, value: SecretValue): Ciphertext {
     using key = deriveKey(this.#privateKey, "unseen private data");
     return seal(key, value.expose(), encodeFields(fields));
   }
 
-  unseal(fields: Fields, frame: Uint8Array): SecretValue | undefined {
+  unseal(fields: MacFields, frame: Uint8Array): SecretValue | undefined {
     using key = deriveKey(this.#privateKey, "unseen private data");
     return unseal(key, frame, encodeFields(fields));
   }
@@ -122,7 +122,7 @@ export class Identity implements Disposable {
     return deriveKey(this.#privateKey, "unseen signing key");
   }
 
-  #keyFields(projectId: string, wrapped: Ciphertext): Fields {
+  #keyFields(projectId: string, wrapped: Ciphertext): MacFields {
     return ["project key", projectId, this.id, wrapped.toHex()];
   }
 }

@@ -4,7 +4,7 @@ import { join } from "node:path";
 const FILE_NAME = "unlocked.json";
 
 /** Says where a cached key is. It holds no secret, and cannot make a key last longer than its own expiry. */
-export interface Note {
+export interface KeyCacheNote {
   readonly place: "keychain" | "keyring";
   readonly expires: number;
   /** The session bus of a keychain that holds the key. With `keyring`, it holds an earlier copy, yet to be removed. */
@@ -14,7 +14,7 @@ export interface Note {
 }
 
 /** A note that is absent or damaged means that the vault is locked. */
-export function readNote(home: string): Note | undefined {
+export function readNote(home: string): KeyCacheNote | undefined {
   try {
     const { place, expires, bus, abandoned } = JSON.parse(readFileSync(join(home, FILE_NAME), "utf8"));
     if ((place !== "keychain" && place !== "keyring") || !Number.isSafeInteger(expires)) return undefined;
@@ -24,7 +24,7 @@ export function readNote(home: string): Note | undefined {
   }
 }
 
-export function writeNote(home: string, note: Note): void {
+export function writeNote(home: string, note: KeyCacheNote): void {
   const draft = join(home, `${FILE_NAME}.${process.pid}`);
   try {
     writeFileSync(draft, `${JSON.stringify(note)}\n`, { mode: 0o600 });

@@ -4,7 +4,7 @@ import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
 import { KEY_CACHE_SERVICE } from "../sources/credentials.ts";
-import { type Note, readNote, removeNote, writeNote } from "./key-cache-note.ts";
+import { type KeyCacheNote, readNote, removeNote, writeNote } from "./key-cache-note.ts";
 import { keychainSlot, keyringSlot, type Slot } from "./key-cache-slots.ts";
 
 export const MAX_CACHE_SECONDS = 365 * 24 * 60 * 60;
@@ -113,14 +113,14 @@ export class KeyCache {
   }
 
   /** The places to try, best first. */
-  async #candidates(expires: number, uncleared: Note | undefined): Promise<Note[]> {
+  async #candidates(expires: number, uncleared: KeyCacheNote | undefined): Promise<KeyCacheNote[]> {
     if (process.platform !== "linux") return [{ place: "keychain", expires }];
     const bus = (await import("../sources/keychain.ts")).sessionBus(this.env);
-    const keyring: Note = { place: "keyring", expires, bus: uncleared?.bus };
+    const keyring: KeyCacheNote = { place: "keyring", expires, bus: uncleared?.bus };
     return bus ? [{ place: "keychain", expires, bus }, keyring] : [keyring];
   }
 
-  #slot(note: Note): Slot {
+  #slot(note: KeyCacheNote): Slot {
     return note.place === "keyring" ? keyringSlot(this.#id()) : keychainSlot(this.#id(), this.env, note.bus);
   }
 

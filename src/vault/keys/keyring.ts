@@ -4,14 +4,23 @@ import { findProjectKey } from "../store/identities.ts";
 import type { ProjectRow } from "../store/places.ts";
 import { findMemberKey, lastRosterRow, type PinRow, type RosterRow, rosterRows } from "../store/roster.ts";
 import { isShared } from "../store/store.ts";
-import { advancePin, readPin } from "../team/pins.ts";
+import { advancePin, readPin } from "../team/checkpoints.ts";
 import { notAMember, notJoined, outOfScope, renamed, tokenExpired, tokenRevoked, woundBack } from "../team/refusals.ts";
-import { entryHash, headOf, holds, type Member, memberId, type Pin, type Roster, readRoster } from "../team/roster.ts";
+import {
+  type Checkpoint,
+  entryHash,
+  headOf,
+  holds,
+  type Member,
+  memberId,
+  type Roster,
+  readRoster,
+} from "../team/roster.ts";
 import type { Identity } from "./identity.ts";
 import { ProjectKey } from "./project-key.ts";
 
 /** The project that a token is for, and the entry of its roster that added the token. */
-export interface TokenAnchor extends Pin {
+export interface TokenAnchor extends Checkpoint {
   readonly project: string;
 }
 
@@ -81,7 +90,7 @@ export class Keyring implements Disposable {
     return { project: this.#keys.use(new ProjectKey(row.id, key)), name: row.name };
   }
 
-  async #openAsMember(queries: Queries, row: ProjectRow, pin: Pin | PinRow): Promise<Holding> {
+  async #openAsMember(queries: Queries, row: ProjectRow, pin: Checkpoint | PinRow): Promise<Holding> {
     const roster = await this.#pinnedRoster(queries, row, pin);
     const id = memberId(this.identity.publicKeys());
     const member = roster.members.find((each) => each.id === id);
@@ -93,14 +102,14 @@ export class Keyring implements Disposable {
     return { project, name: row.name, roster, member };
   }
 
-  async #pin(queries: Queries, row: ProjectRow): Promise<Pin | PinRow> {
+  async #pin(queries: Queries, row: ProjectRow): Promise<Checkpoint | PinRow> {
     const pin = this.#anchor ?? (await readPin(this, queries, row.id));
     if (pin) return pin;
     throw isShared(this.database) ? notJoined(row.name) : tampered(`the key of project ${row.name}`);
   }
 
   /** The pin was read first, so a roster that grew meanwhile cannot look wound back. */
-  async #pinnedRoster(queries: Queries, row: ProjectRow, pin: Pin | PinRow): Promise<Roster> {
+  async #pinnedRoster(queries: Queries, row: ProjectRow, pin: Checkpoint | PinRow): Promise<Roster> {
     const { database, identity } = this;
     const roster = readRoster(row, await rosterRows(queries, row.id));
     if (!holds(roster, pin)) throw woundBack(row.name);
@@ -115,7 +124,7 @@ export class Keyring implements Disposable {
   }
 }
 
-function isCurrent(roster: Roster | undefined, last: RosterRow | undefined, pin: Pin | undefined): boolean {
+function isCurrent(roster: Roster | undefined, last: RosterRow | undefined, pin: Checkpoint | undefined): boolean {
   if (!roster) return !pin;
   return last !== undefined && pin !== undefined && headOf(roster).hash === entryHash(last) && holds(roster, pin);
 }

@@ -1,6 +1,6 @@
 import { seal, unseal } from "../../base/crypto/aead.ts";
 import type { Ciphertext } from "../../base/crypto/ciphertext.ts";
-import { encodeFields, type Fields } from "../../base/crypto/fields.ts";
+import { encodeFields, type MacFields } from "../../base/crypto/fields.ts";
 import { wrapKey } from "../../base/crypto/key-wrap.ts";
 import { Authenticator } from "../../base/crypto/mac.ts";
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
@@ -9,7 +9,7 @@ import type { RetiredKeyRow } from "../store/audit.ts";
 import type { FleetRow } from "../store/fleets.ts";
 import type { ManifestRow } from "../store/manifests.ts";
 import type { PlaceRow, ProjectRow } from "../store/places.ts";
-import type { CurrentSecret, Nature, SecretRow, VersionRow } from "../store/secrets.ts";
+import type { CurrentSecret, SecretRow, VersionFlags, VersionRow } from "../store/secrets.ts";
 
 type Unsigned<Row> = Omit<Row, "mac">;
 type Unsealed = Omit<VersionRow, "ciphertext">;
@@ -84,8 +84,8 @@ export class ProjectKey implements Disposable {
     if (!this.records.verify(placeFields(row), row.mac)) throw tampered(`environment ${row.environment}`);
   }
 
-  /** Covers the nature of the current version too, so that a plan can rely on it before anything is decrypted. */
-  signSecret(secret: Unsigned<SecretRow> & Nature): SecretRow {
+  /** Covers the flags of the current version too, so that a plan can rely on it before anything is decrypted. */
+  signSecret(secret: Unsigned<SecretRow> & VersionFlags): SecretRow {
     const { id, place_id, name, version, scope, type, description, tags, bindings } = secret;
     const { agent, stand_in, created_at, updated_at, deleted_at } = secret;
     const mac = this.records.sign(secretFields(secret));
@@ -135,17 +135,17 @@ export class ProjectKey implements Disposable {
   }
 }
 
-function projectFields(row: Unsigned<ProjectRow>): Fields {
+function projectFields(row: Unsigned<ProjectRow>): MacFields {
   return ["project", row.id, row.name, row.created_at, row.deleted_at];
 }
 
 /** Here and for a secret, the columns of format 4 join the MAC once they are set, so earlier rows stay authentic. */
-function placeFields(row: Unsigned<PlaceRow>): Fields {
+function placeFields(row: Unsigned<PlaceRow>): MacFields {
   const parent = row.inherits === null ? [] : [row.inherits];
   return ["place", row.id, row.project_id, row.environment, row.folder, row.created_at, row.deleted_at, ...parent];
 }
 
-function secretFields(row: Unsigned<SecretRow> & Nature): Fields {
+function secretFields(row: Unsigned<SecretRow> & VersionFlags): MacFields {
   const facts = [row.kind, row.sign_only, row.reference, row.scope, row.type, row.description, row.tags, row.bindings];
   const times = [row.created_at, row.updated_at, row.deleted_at];
   const delivery = row.agent === "auto" && row.stand_in === "none" ? [] : [row.agent, row.stand_in];

@@ -87,7 +87,7 @@ export async function bindPostgres(
 ): Promise<{ secret: SecretInfo; warnings: string[] }> {
   session.vault.requirePassword("bind");
   const contents = await Contents.open(session);
-  using value = await contents.read(checkNotSignOnly(await contents.offer(key)));
+  using value = await contents.read(checkNotSignOnly(await contents.spec(key)));
   const binding = postgresBinding(parsePostgresUrl(key, value.expose()), ask);
   const warnings = postgresWarnings(key, value.expose(), [binding]);
   return { secret: await bindSecret(session, key, [binding]), warnings };

@@ -16,16 +16,16 @@ import { deliveryFacts, secretInfo, valueLength } from "./secret-info.ts";
 import { readVersion } from "./secret-rows.ts";
 
 /** A name that a process could be given, with every `secret:` reference followed. It holds no value. */
-export interface Offer extends DeliveryFacts {
+export interface SecretSpec extends DeliveryFacts {
   readonly key: string;
   readonly type: ValueType;
   readonly bindings: readonly Binding[];
   /** The names through which it is reached, other than its own. */
   readonly via: readonly string[];
-  readonly origin: Origin;
+  readonly origin: ValueOrigin;
 }
 
-export type Origin =
+export type ValueOrigin =
   | { readonly at: "vault"; readonly row: CurrentSecret; readonly length: number }
   | { readonly at: "source"; readonly text: string; readonly reference: Exclude<Reference, { scheme: "secret" }> }
   | { readonly at: "sandbox"; readonly value: SecretValue }
@@ -62,30 +62,30 @@ export class Contents {
   }
 
   /** Everything that is stored or that unseen.toml names, in order of name. */
-  async all(): Promise<Offer[]> {
+  async all(): Promise<SecretSpec[]> {
     const { vault, workspace, own } = this.#session;
     const rows = await this.#withKey(async (place) =>
       (await layeredSecrets(vault.database, this.#layers)).map(({ row }) => place.project.checkSecret(row)),
     );
     for (const row of rows) this.#rows.set(row.name, row);
-    const offers: Offer[] = [];
+    const specs: SecretSpec[] = [];
     for (const key of [
       ...new Set([...this.#rows.keys(), ...workspace.manifest.secrets.keys(), ...own.keys()]),
     ].sort()) {
-      offers.push(await this.offer(key));
+      specs.push(await this.spec(key));
     }
-    return offers;
+    return specs;
   }
 
   /** What `key` stands for, or with `reference`, what that does under the name `key`. */
-  offer(key: string, reference?: string): Promise<Offer> {
+  spec(key: string, reference?: string): Promise<SecretSpec> {
     if (reference === undefined) return this.#named(key, []);
     const { cwd, env } = this.#session.user;
     return this.#referred(bare(key), anchorReference(reference, cwd, env.HOME), []);
   }
 
   /** Decrypts or fetches the value. The caller has put its use on record, and disposes of it. */
-  async read({ key, origin, type }: Offer): Promise<SecretValue> {
+  async read({ key, origin, type }: SecretSpec): Promise<SecretValue> {
     if (origin.at === "nowhere") throw origin.error;
     if (origin.at === "sandbox") return SecretValue.copy(origin.value.expose());
     if (origin.at === "vault") {
@@ -112,7 +112,7 @@ export class Contents {
   }
 
   /** A reference in unseen.toml supplies the value; a stored secret of that name still supplies the facts. */
-  async #named(key: string, trail: readonly string[]): Promise<Offer> {
+  async #named(key: string, trail: readonly string[]): Promise<SecretSpec> {
     const { workspace, user, own } = this.#session;
     const value = own.get(key);
     if (value) return { ...bare(key), origin: { at: "sandbox", value } };
@@ -128,7 +128,7 @@ export class Contents {
   }
 
   /** An alias is as restricted as what it names, and has its bindings and delivery unless it has its own. */
-  async #referred(facts: Facts, text: string, trail: readonly string[]): Promise<Offer> {
+  async #referred(facts: Facts, text: string, trail: readonly string[]): Promise<SecretSpec> {
     const reference = parseReference(text);
     if (reference.scheme !== "secret" && this.#session.user.storedOnly) {
       const error = new UnseenError("ERR_DENIED", `${facts.key} is a reference, which a shared broker does not follow`);
@@ -172,28 +172,28 @@ export class Contents {
 }
 
 /** Whether the two have one value, which neither need be read to tell. */
-export function sameOrigin({ origin: a }: Offer, { origin: b }: Offer): boolean {
+export function sameOrigin({ origin: a }: SecretSpec, { origin: b }: SecretSpec): boolean {
   if (a.at === "vault" && b.at === "vault") return a.row.id === b.row.id && a.row.version === b.row.version;
   if (a.at === "sandbox" && b.at === "sandbox") return a.value === b.value;
   return a.at === "source" && b.at === "source" && a.text === b.text;
 }
 
-export function existing(offer: Offer): Offer {
-  if (offer.origin.at === "nowhere") throw offer.origin.error;
-  return offer;
+export function existing(spec: SecretSpec): SecretSpec {
+  if (spec.origin.at === "nowhere") throw spec.origin.error;
+  return spec;
 }
 
 /** Refuses every use but signing of a key that was stored for signing alone. */
-export function checkNotSignOnly(offer: Offer): Offer {
-  if (!offer.signOnly) return offer;
+export function checkNotSignOnly(spec: SecretSpec): SecretSpec {
+  if (!spec.signOnly) return spec;
   throw new UnseenError(
     "ERR_SIGN_ONLY",
-    `${offer.key} is sign-only, so its value is never handed out`,
-    `grant signatures with --sign ${offer.via.at(-1) ?? offer.key}`,
+    `${spec.key} is sign-only, so its value is never handed out`,
+    `grant signatures with --sign ${spec.via.at(-1) ?? spec.key}`,
   );
 }
 
-type Facts = Omit<Offer, "origin">;
+type Facts = Omit<SecretSpec, "origin">;
 
 function bare(key: string): Facts {
   const delivery = { signOnly: false, bindings: [], agent: "auto", standIn: "none" } as const;

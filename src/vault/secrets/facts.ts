@@ -2,7 +2,7 @@ import { UnseenError } from "../../base/errors.ts";
 import { checkLabel } from "../../base/names.ts";
 import type { Scope } from "../../base/values/classify.ts";
 import type { ValueType } from "../../base/values/value-types.ts";
-import type { Draft } from "./secret-rows.ts";
+import type { SecretDraft } from "./secret-rows.ts";
 
 const MAX_TAGS = 32;
 const MAX_DESCRIPTION_LENGTH = 1000;
@@ -15,7 +15,7 @@ export interface Facts {
   readonly description?: string;
 }
 
-export function withFacts(draft: Draft, facts: Facts): Draft {
+export function withFacts(draft: SecretDraft, facts: Facts): SecretDraft {
   const tags = facts.tags && [...new Set(facts.tags.map((tag) => checkLabel("tag", tag)))];
   if (tags && tags.length > MAX_TAGS) throw new UnseenError("ERR_TOO_LARGE", `a secret has at most ${MAX_TAGS} tags`);
   if ((facts.description?.length ?? 0) > MAX_DESCRIPTION_LENGTH) {

@@ -18,10 +18,10 @@ import type { Change, Session, Surroundings } from "../session.ts";
 import { isCredentialVariable } from "../sources/credentials.ts";
 import { mention, mentionPath } from "../sources/mention.ts";
 import { anchorReference, parseReference, referencedFile } from "../sources/reference.ts";
-import { addressSecrets, type CurrentSecret, findSecret, type Nature } from "../store/secrets.ts";
+import { addressSecrets, type CurrentSecret, findSecret, type VersionFlags } from "../store/secrets.ts";
 import { type Facts, withFacts } from "./facts.ts";
 import { type SecretInfo, secretInfo } from "./secret-info.ts";
-import { type Draft, readVersion, writeSecret, writeVersion } from "./secret-rows.ts";
+import { readVersion, type SecretDraft, writeSecret, writeVersion } from "./secret-rows.ts";
 
 export const UNFILLED = /\$\{[A-Za-z_]\w*[}:-]/;
 
@@ -82,13 +82,13 @@ export async function putSecret(change: Change, input: SecretInput, context: Put
   const found = await findSecret(change.queries, change.place.id, key);
   const previous = found && isLive(found) ? await inspect(change, found, warnings) : undefined;
   using previousValue = previous?.value;
-  const nature = natureFor(input, previous?.row);
-  let draft = withFacts({ ...(previous?.row ?? blank(change, key, found)), ...nature }, input);
+  const flags = flagsFor(input, previous?.row);
+  let draft = withFacts({ ...(previous?.row ?? blank(change, key, found)), ...flags }, input);
   draft = withDelivery(draft, previous?.row, input);
-  if (nature.reference === null) checkValue(draft.type as ValueType, key, bytes);
+  if (flags.reference === null) checkValue(draft.type as ValueType, key, bytes);
 
   const hadSecret = previous?.row.kind === "secret" && (previous.row.reference !== null || !isTemplate(previousValue));
-  const bindable = input.bind !== false && nature.kind === "secret" && !nature.sign_only && !hadSecret;
+  const bindable = input.bind !== false && flags.kind === "secret" && !flags.sign_only && !hadSecret;
   // What a template's value earned by itself goes with it. What the user bound stays.
   const earned = previousValue && bindable ? wellKnown(key, previousValue.expose(), context)?.bindings : undefined;
   const rebinds =
@@ -97,14 +97,14 @@ export async function putSecret(change: Change, input: SecretInput, context: Put
     ["[]", JSON.stringify(earned)].includes(draft.bindings);
   const known = rebinds ? wellKnown(key, bytes, context) : undefined;
   if (rebinds) draft = { ...draft, bindings: JSON.stringify(known?.bindings ?? []) };
-  if (nature.kind === "plain" || nature.sign_only) draft = { ...draft, bindings: "[]" };
+  if (flags.kind === "plain" || flags.sign_only) draft = { ...draft, bindings: "[]" };
 
-  if (nature.reference === null) warnings.push(...postgresWarnings(key, bytes, JSON.parse(draft.bindings)));
-  const shown = nature.kind === "secret" && bytes.length > 0 ? whyNotRedacted(bytes) : undefined;
+  if (flags.reference === null) warnings.push(...postgresWarnings(key, bytes, JSON.parse(draft.bindings)));
+  const shown = flags.kind === "secret" && bytes.length > 0 ? whyNotRedacted(bytes) : undefined;
   if (shown) warnings.push(`${key} will not be redacted: ${shown}`);
-  if (previous?.row.kind === "plain" && nature.kind === "secret") warnings.push(`${key} was plain and is now a secret`);
+  if (previous?.row.kind === "plain" && flags.kind === "secret") warnings.push(`${key} was plain and is now a secret`);
 
-  const sameValue = previous && previousValue?.equals(value) && sameFields(nature, previous.row);
+  const sameValue = previous && previousValue?.equals(value) && sameFields(flags, previous.row);
   if (sameValue && sameFields(draft, previous.row)) {
     return { secret: secretInfo(previous.row), outcome: "unchanged", warnings };
   }
@@ -130,7 +130,7 @@ export function isTemplate(value: SecretValue | undefined): boolean {
   return text === "" || isFiller(text) || UNFILLED.test(text);
 }
 
-function withDelivery(draft: Draft, previous: CurrentSecret | undefined, { standIn }: SecretInput): Draft {
+function withDelivery(draft: SecretDraft, previous: CurrentSecret | undefined, { standIn }: SecretInput): SecretDraft {
   const assigned = standIn && draft.kind === "secret" && previous?.kind !== "secret" && draft.stand_in === "none";
   // Leave to hand over one value is not leave to hand over whatever a new reference leads to.
   const redirected = draft.reference !== null && draft.reference !== previous?.reference;
@@ -185,7 +185,7 @@ async function inspect(
   }
 }
 
-function natureFor({ key, content, plain, signOnly }: SecretInput, previous: Nature | undefined): Nature {
+function flagsFor({ key, content, plain, signOnly }: SecretInput, previous: VersionFlags | undefined): VersionFlags {
   const reference = typeof content === "string" ? content : null;
   const sign_only = (signOnly ?? previous?.sign_only) ? 1 : 0;
   if (plain && (reference !== null || sign_only)) {
@@ -203,7 +203,11 @@ function natureFor({ key, content, plain, signOnly }: SecretInput, previous: Nat
 }
 
 /** A removed secret's id is used again. That keeps its history, and of its facts only those that hold it back. */
-function blank({ place }: Change, name: string, removed: CurrentSecret | undefined): Omit<Draft, keyof Nature> {
+function blank(
+  { place }: Change,
+  name: string,
+  removed: CurrentSecret | undefined,
+): Omit<SecretDraft, keyof VersionFlags> {
   const facts = { scope: "server", type: DEFAULT_VALUE_TYPE, description: "", tags: "[]", bindings: "[]" } as const;
   const agent = removed?.agent === "withhold" || removed?.agent === "stand-in" ? removed.agent : "auto";
   const stand_in = removed?.stand_in === "accepted" ? "accepted" : "none";

@@ -7,7 +7,7 @@ import { renderTemplate } from "../../base/text/template.ts";
 import { type ExportFormat, formatExport } from "../formats/export-file.ts";
 import type { Session } from "../session.ts";
 import { referencedFile } from "../sources/reference.ts";
-import { Contents, checkNotSignOnly, existing, type Offer } from "./contents.ts";
+import { Contents, checkNotSignOnly, existing, type SecretSpec } from "./contents.ts";
 
 export interface CheckResult {
   readonly name: string;
@@ -29,12 +29,12 @@ export interface NamedReference {
 
 export async function revealSecret(session: Session, key: string): Promise<SecretValue> {
   const contents = await Contents.open(session);
-  const offer = checkNotSignOnly(existing(await contents.offer(key)));
-  if (offer.kind === "secret") {
+  const spec = checkNotSignOnly(existing(await contents.spec(key)));
+  if (spec.kind === "secret") {
     session.vault.requirePassword("get --reveal");
-    await contents.record({ action: "reveal", keys: [key, ...offer.via] });
+    await contents.record({ action: "reveal", keys: [key, ...spec.via] });
   }
-  return contents.read(offer);
+  return contents.read(spec);
 }
 
 /** Sign-only keys are left out, with a warning. */
@@ -42,11 +42,10 @@ export async function exportSecrets(session: Session, format: ExportFormat): Pro
   session.vault.requirePassword("export");
   const contents = await Contents.open(session);
   const all = await contents.all();
-  const offers = all.filter((offer) => !offer.signOnly);
-  for (const { key } of all.filter((offer) => offer.signOnly))
-    session.user.warn(`${key} is sign-only and was left out`);
-  await contents.record({ action: "export", keys: offers.map(({ key }) => key), detail: { format } });
-  using values = await readAll(contents, offers);
+  const specs = all.filter((spec) => !spec.signOnly);
+  for (const { key } of all.filter((spec) => spec.signOnly)) session.user.warn(`${key} is sign-only and was left out`);
+  await contents.record({ action: "export", keys: specs.map(({ key }) => key), detail: { format } });
+  using values = await readAll(contents, specs);
   return formatExport(
     format,
     [...values].map(([key, value]) => ({ key, value: value.expose() })),
@@ -58,10 +57,10 @@ export async function renderText(session: Session, text: string): Promise<string
   const contents = await Contents.open(session);
   const named = new Set<string>();
   renderTemplate(text, (kind, key) => void (kind === "var" && named.add(key)));
-  const offers = await Promise.all([...named].map((key) => contents.offer(key)));
+  const specs = await Promise.all([...named].map((key) => contents.spec(key)));
   using values = await readAll(
     contents,
-    offers.filter((offer) => offer.kind === "plain"),
+    specs.filter((spec) => spec.kind === "plain"),
   );
   return renderTemplate(text, (kind, key) => (kind === "var" ? values.get(key)?.expose().toString() : undefined));
 }
@@ -69,9 +68,9 @@ export async function renderText(session: Session, text: string): Promise<string
 /** HMAC-SHA256, in hex. */
 export async function signMessage(session: Session, key: string, message: Uint8Array): Promise<string> {
   const contents = await Contents.open(session);
-  const offer = existing(await contents.offer(key));
+  const spec = existing(await contents.spec(key));
   await contents.record({ action: "sign", keys: [key], detail: { bytes: message.length } });
-  using value = await contents.read(offer);
+  using value = await contents.read(spec);
   return hmacSha256(value, message).toHex();
 }
 
@@ -87,11 +86,11 @@ export async function checkSecrets(session: Session, wanted: readonly NamedRefer
 }
 
 /** Reads them side by side, since a source may be slow. If any fails, none is left behind. */
-export async function readAll(contents: Contents, offers: readonly Offer[]): Promise<SecretMap> {
-  const results = await Promise.allSettled(offers.map((offer) => contents.read(offer)));
+export async function readAll(contents: Contents, specs: readonly SecretSpec[]): Promise<SecretMap> {
+  const results = await Promise.allSettled(specs.map((spec) => contents.read(spec)));
   const values = new SecretMap();
   results.forEach((result, index) => {
-    if (result.status === "fulfilled") values.set((offers[index] as Offer).key, result.value);
+    if (result.status === "fulfilled") values.set((specs[index] as SecretSpec).key, result.value);
   });
   const failure = results.find((result) => result.status === "rejected");
   if (!failure) return values;
@@ -106,18 +105,18 @@ async function checkOne(
 ): Promise<CheckResult> {
   let source = "unknown";
   try {
-    const offer = await contents.offer(name, reference);
-    source = offer.origin.at === "source" ? offer.origin.reference.scheme : "secret";
-    using value = await contents.read(offer);
+    const spec = await contents.spec(name, reference);
+    source = spec.origin.at === "source" ? spec.origin.reference.scheme : "secret";
+    using value = await contents.read(spec);
     if (value.length === 0 && needed) throw new UnseenError("ERR_EMPTY_VALUE", `${name} is empty`);
-    return { name, ok: true, source, bytes: value.length, warning: warningFor(offer, value) };
+    return { name, ok: true, source, bytes: value.length, warning: warningFor(spec, value) };
   } catch (error) {
     if (!(error instanceof UnseenError)) throw error;
     return { name, ok: false, source, bytes: 0, error: error.message, code: error.code, hint: error.hint };
   }
 }
 
-function warningFor({ origin, kind }: Offer, value: SecretValue): string | undefined {
+function warningFor({ origin, kind }: SecretSpec, value: SecretValue): string | undefined {
   if (origin.at === "source" && (origin.reference.scheme === "env" || referencedFile(origin.reference))) {
     return "not encrypted at rest";
   }

@@ -7,7 +7,7 @@ import type { Binding } from "../../protocols/binding.ts";
 import type { CurrentSecret, VersionFacts } from "../store/secrets.ts";
 
 /** All that is known of a secret without its value. Every surface prints this very shape as JSON. */
-export interface SecretInfo extends VersionNature {
+export interface SecretInfo extends VersionTraits {
   readonly key: string;
   readonly scope: Scope;
   readonly type: ValueType;
@@ -23,11 +23,11 @@ export interface SecretInfo extends VersionNature {
   readonly updated_at: string;
 }
 
-export interface VersionInfo extends VersionNature {
+export interface VersionInfo extends VersionTraits {
   readonly created_at: string;
 }
 
-interface VersionNature {
+interface VersionTraits {
   readonly version: number;
   readonly kind: "secret" | "plain";
   readonly sign_only: boolean;
@@ -40,7 +40,7 @@ export function secretInfo(row: CurrentSecret): SecretInfo {
   const bindings = parseList<Binding>(row, row.bindings);
   return {
     key: row.name,
-    ...versionNature(row),
+    ...versionTraits(row),
     scope: row.scope,
     type: row.type as ValueType,
     hosts: [...new Set(bindings.map((binding) => binding.host))],
@@ -59,7 +59,7 @@ export function deliveryFacts({ kind, scope, sign_only, bindings, agent, stand_i
 }
 
 export function versionInfo(row: VersionFacts): VersionInfo {
-  return { ...versionNature(row), created_at: isoTime(row.created_at) };
+  return { ...versionTraits(row), created_at: isoTime(row.created_at) };
 }
 
 export function valueLength(row: { sealed_bytes: number }): number {
@@ -78,7 +78,7 @@ export function tampered(what: string): UnseenError {
   );
 }
 
-function versionNature(row: CurrentSecret | VersionFacts): VersionNature {
+function versionTraits(row: CurrentSecret | VersionFacts): VersionTraits {
   return {
     version: row.version,
     kind: row.kind,

@@ -9,14 +9,14 @@ import {
   type CurrentSecret,
   findVersion,
   latestVersion,
-  type Nature,
   saveSecret,
+  type VersionFlags,
   type VersionRow,
 } from "../store/secrets.ts";
 import type { Place } from "../vault.ts";
 import { type SecretInfo, secretInfo, tampered } from "./secret-info.ts";
 
-export type Draft = Omit<CurrentSecret, "mac">;
+export type SecretDraft = Omit<CurrentSecret, "mac">;
 
 export async function soundSecret(change: Change, key: string, also?: "or removed"): Promise<CurrentSecret> {
   const { queries, place, lookup } = change;
@@ -38,7 +38,7 @@ export async function readVersion(
   );
 }
 
-export async function writeSecret({ queries, place }: Change, draft: Draft): Promise<SecretInfo> {
+export async function writeSecret({ queries, place }: Change, draft: SecretDraft): Promise<SecretInfo> {
   const secret = { ...draft, updated_at: Date.now() };
   const row = place.project.signSecret(secret);
   await saveSecret(queries, row);
@@ -46,15 +46,15 @@ export async function writeSecret({ queries, place }: Change, draft: Draft): Pro
 }
 
 /** Saves the secret with a new current version. No version is ever changed or deleted. */
-export async function writeVersion(change: Change, draft: Draft, value: SecretValue): Promise<SecretInfo> {
+export async function writeVersion(change: Change, draft: SecretDraft, value: SecretValue): Promise<SecretInfo> {
   const version = (await latestVersion(change.queries, draft.id)) + 1;
-  const facts = { secret_id: draft.id, version, ...natureOf(draft), created_at: Date.now(), created_by: change.author };
+  const facts = { secret_id: draft.id, version, ...flagsOf(draft), created_at: Date.now(), created_by: change.author };
   const row = change.place.project.sealVersion(draft, facts, value);
   const info = await writeSecret(change, { ...draft, version, sealed_bytes: row.ciphertext.length });
   await addVersion(change.queries, row);
   return info;
 }
 
-export function natureOf({ kind, sign_only, reference }: Nature): Nature {
+export function flagsOf({ kind, sign_only, reference }: VersionFlags): VersionFlags {
   return { kind, sign_only, reference };
 }

@@ -9,7 +9,7 @@ import type { Change, Session } from "../session.ts";
 import { storeManifestReference } from "./bindings.ts";
 import { type Facts, withFacts } from "./facts.ts";
 import type { SecretInfo } from "./secret-info.ts";
-import { type Draft, natureOf, readVersion, soundSecret, writeSecret, writeVersion } from "./secret-rows.ts";
+import { flagsOf, readVersion, type SecretDraft, soundSecret, writeSecret, writeVersion } from "./secret-rows.ts";
 
 export interface SecretEdit extends Facts {
   readonly plain?: boolean;
@@ -53,7 +53,7 @@ export function restoreSecret(session: Session, key: string, version?: number): 
     // Going back never loosens: what is sign-only or secret now stays so.
     const kind = secret.kind === "secret" ? "secret" : old.row.kind;
     const sign_only = secret.sign_only || old.row.sign_only;
-    const draft = { ...secret, ...natureOf({ ...old.row, kind, sign_only }), deleted_at: null };
+    const draft = { ...secret, ...flagsOf({ ...old.row, kind, sign_only }), deleted_at: null };
     change.events.push({ action: "restore", keys: [key], detail: { version: old.row.version } });
     return await (old.row.version === secret.version ? writeSecret(change, draft) : writeVersion(change, draft, value));
   });
@@ -98,7 +98,7 @@ export async function editSecret(session: Session, change: Change, key: string, 
   return await writeVersion(change, { ...draft, bindings: "[]" }, value);
 }
 
-function checkDeliverable({ name, kind, sign_only, agent }: Draft): void {
+function checkDeliverable({ name, kind, sign_only, agent }: SecretDraft): void {
   if (agent === "auto" || agent === "withhold") return;
   if (sign_only) {
     const hint = `grant signatures with --sign ${name}`;

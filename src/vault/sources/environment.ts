@@ -2,9 +2,9 @@ import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { isCredentialVariable } from "./credentials.ts";
 import { mention } from "./mention.ts";
-import type { Provider } from "./provider.ts";
+import type { SourceProvider } from "./provider.ts";
 
-export const readVariable: Provider<"env"> = async ({ name }, { env, warn }) => {
+export const readVariable: SourceProvider<"env"> = async ({ name }, { env, warn }) => {
   if (isCredentialVariable(name)) {
     throw new UnseenError(
       "ERR_SOURCE_FORBIDDEN",

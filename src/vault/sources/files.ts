@@ -7,20 +7,20 @@ import type { HostEnvironment } from "../../os/process/environment.ts";
 import { parseImportFile } from "../formats/import-file.ts";
 import { credentialFiles } from "./credentials.ts";
 import { mention } from "./mention.ts";
-import type { Provider } from "./provider.ts";
+import type { SourceProvider } from "./provider.ts";
 import { readRegularFile } from "./read-file.ts";
 
 const LINE_FEED = 0x0a;
 const CARRIAGE_RETURN = 0x0d;
 
-export const readFile: Provider<"file"> = async ({ path }, { env, warn }) => {
+export const readFile: SourceProvider<"file"> = async ({ path }, { env, warn }) => {
   refuseCredentialFile(path, env);
   const bytes = readRegularFile(path, MAX_VALUE_BYTES);
   warn(`file:${path} is not encrypted at rest`);
   return SecretValue.adopt(withoutLineEnd(bytes));
 };
 
-export const readDotenv: Provider<"dotenv"> = async ({ path, key }, { env, warn, share }) => {
+export const readDotenv: SourceProvider<"dotenv"> = async ({ path, key }, { env, warn, share }) => {
   refuseCredentialFile(path, env);
   const fields = await share(`dotenv:${path}`, async () => {
     using content = SecretValue.adopt(readRegularFile(path, MAX_FILE_BYTES));

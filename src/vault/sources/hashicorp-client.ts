@@ -9,7 +9,7 @@ import { readRegularFile } from "./read-file.ts";
 const MAX_REDIRECTS = 3;
 const HEADER_TEXT = /^[\x21-\x7e]{1,16384}$/;
 
-export interface Reply {
+export interface HashicorpReply {
   readonly origin: string;
   readonly status: number;
   readonly body: string;
@@ -22,7 +22,7 @@ interface Server {
 }
 
 /** Reads a path of the HTTP API of the Vault or OpenBao that the environment names. */
-export async function getFromVault(path: string, context: SourceContext): Promise<Reply> {
+export async function getFromVault(path: string, context: SourceContext): Promise<HashicorpReply> {
   const server = configuredServer(context.env);
   const signal = AbortSignal.timeout(context.timeoutMs);
   const base = `${server.address.origin}${server.address.pathname.replace(/\/+$/, "")}`;

@@ -1,8 +1,8 @@
 import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
-import { getFromVault, type Reply } from "./hashicorp-client.ts";
+import { getFromVault, type HashicorpReply } from "./hashicorp-client.ts";
 import { mention } from "./mention.ts";
-import type { Fields, Provider } from "./provider.ts";
+import type { SourceFields, SourceProvider } from "./provider.ts";
 
 /** A reply of the KV version 2 engine. Any part may be absent, or of another type. */
 interface Envelope {
@@ -20,7 +20,7 @@ type ExactJson = {
 const json = JSON as unknown as ExactJson;
 
 /** HashiCorp Vault and OpenBao. */
-export const readVaultField: Provider<"vault"> = async ({ path, field }, context) => {
+export const readVaultField: SourceProvider<"vault"> = async ({ path, field }, context) => {
   const fields = await context.share(`vault:${path}`, async () => fieldsOf(await getFromVault(path, context), path));
   const value = fields.get(field);
   if (value !== undefined) return SecretValue.copy(value);
@@ -28,7 +28,7 @@ export const readVaultField: Provider<"vault"> = async ({ path, field }, context
 };
 
 /** Nothing of the reply goes into an error: a server or a gateway may repeat the token. */
-function fieldsOf(reply: Reply, path: string): Fields {
+function fieldsOf(reply: HashicorpReply, path: string): SourceFields {
   const envelope = parseEnvelope(reply.body);
   const { data, metadata } = envelope?.data ?? {};
   if (metadata && data === null && [200, 404].includes(reply.status)) throw deleted(path, metadata.destroyed === true);
@@ -67,7 +67,7 @@ function deleted(path: string, destroyed: boolean): UnseenError {
   );
 }
 
-function refusal({ origin, status }: Reply, envelope: Envelope | undefined, path: string): UnseenError {
+function refusal({ origin, status }: HashicorpReply, envelope: Envelope | undefined, path: string): UnseenError {
   if (status === 401 || status === 403) {
     return new UnseenError(
       "ERR_SOURCE_AUTH",

@@ -2,9 +2,9 @@ import { UnseenError } from "../../base/errors.ts";
 import { KEY_CACHE_SERVICE } from "./credentials.ts";
 import { Keychain, sessionBus } from "./keychain.ts";
 import { mention } from "./mention.ts";
-import type { Provider } from "./provider.ts";
+import type { SourceProvider } from "./provider.ts";
 
-export const readKeychainEntry: Provider<"keyring"> = async ({ service, account }, { env, timeoutMs }) => {
+export const readKeychainEntry: SourceProvider<"keyring"> = async ({ service, account }, { env, timeoutMs }) => {
   // Keychains differ in whether case, accents and spaces matter to a match.
   if (skeleton(service) === skeleton(KEY_CACHE_SERVICE)) {
     throw new UnseenError("ERR_SOURCE_FORBIDDEN", "that entry holds the vault's own key, so no reference can read it");

@@ -3,13 +3,13 @@ import { errorCode, UnseenError } from "../../base/errors.ts";
 import { MAX_VALUE_BYTES } from "../../base/limits.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
 import { findProgram, runHelper } from "../../os/process/helper.ts";
-import type { Provider } from "./provider.ts";
+import type { SourceProvider } from "./provider.ts";
 
 /** Its own settings, and what it needs to find its config, the desktop app and the network. */
 const PASSED =
   /^(?:OP_.*|XDG_.*|HOME|PATH|USER|LOGNAME|TMPDIR|DISPLAY|DBUS_SESSION_BUS_ADDRESS|SSL_CERT_(?:FILE|DIR)|(?:HTTPS?|NO)_PROXY)$/i;
 
-export const readOnePassword: Provider<"op"> = async ({ uri }, { env, untrusted, timeoutMs }) => {
+export const readOnePassword: SourceProvider<"op"> = async ({ uri }, { env, untrusted, timeoutMs }) => {
   const program = findProgram("op", env, untrusted);
   if (!program) {
     throw new UnseenError("ERR_SOURCE_UNAVAILABLE", "the 1Password CLI (op) is not on PATH", "install it and sign in");

@@ -1,11 +1,11 @@
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
-import type { Reference, Scheme } from "./reference.ts";
+import type { Reference, ReferenceScheme } from "./reference.ts";
 
-export type ReferenceTo<Name extends Scheme> = Extract<Reference, { scheme: Name }>;
+export type ReferenceTo<Name extends ReferenceScheme> = Extract<Reference, { scheme: Name }>;
 
 /** Reads one kind of source. It may return any bytes: `Sources` refuses those that are empty or too many. */
-export type Provider<Name extends Scheme> = (
+export type SourceProvider<Name extends ReferenceScheme> = (
   reference: ReferenceTo<Name>,
   context: SourceContext,
 ) => Promise<SecretValue>;
@@ -18,8 +18,8 @@ export interface SourceContext {
   readonly timeoutMs: number;
   warn(message: string): void;
   /** Joins a read of the same thing that is still under way, or starts one. Nothing is kept once it ends. */
-  share(id: string, read: () => Promise<Fields>): Promise<Fields>;
+  share(id: string, read: () => Promise<SourceFields>): Promise<SourceFields>;
 }
 
 /** A source that holds several values by name. */
-export type Fields = ReadonlyMap<string, string>;
+export type SourceFields = ReadonlyMap<string, string>;

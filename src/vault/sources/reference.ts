@@ -13,11 +13,11 @@ export type Reference =
   | { readonly scheme: "keyring"; readonly service: string; readonly account: string }
   | { readonly scheme: "op"; readonly uri: string };
 
-export type Scheme = Reference["scheme"];
+export type ReferenceScheme = Reference["scheme"];
 
 export const MAX_REFERENCE_LENGTH = 4096;
 
-const FORMS: Readonly<Record<Scheme, string>> = {
+const FORMS: Readonly<Record<ReferenceScheme, string>> = {
   secret: "secret:KEY",
   env: "env:VAR",
   file: "file:PATH",
@@ -64,11 +64,11 @@ export function referencedFile(reference: Reference): string | undefined {
   return reference.scheme === "file" || reference.scheme === "dotenv" ? reference.path : undefined;
 }
 
-function isScheme(text: string): text is Scheme {
+function isScheme(text: string): text is ReferenceScheme {
   return Object.hasOwn(FORMS, text);
 }
 
-function parseTarget(scheme: Scheme, target: string): Reference | undefined {
+function parseTarget(scheme: ReferenceScheme, target: string): Reference | undefined {
   switch (scheme) {
     case "secret":
       return isKeyName(target) ? { scheme, key: target } : undefined;

@@ -2,7 +2,7 @@ import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { MAX_VALUE_BYTES } from "../../base/limits.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
-import type { Fields, SourceContext } from "./provider.ts";
+import type { SourceContext, SourceFields } from "./provider.ts";
 import type { Reference } from "./reference.ts";
 import { Turns } from "./turns.ts";
 
@@ -30,7 +30,7 @@ const MAX_PROCESSES = 8;
  * of a Vault path or a dotenv file; any later call reads the source again.
  */
 export class Sources {
-  readonly #reading = new Map<string, Promise<Fields>>();
+  readonly #reading = new Map<string, Promise<SourceFields>>();
   readonly #processes = new Turns(MAX_PROCESSES);
 
   constructor(
@@ -63,7 +63,7 @@ export class Sources {
     );
   }
 
-  #share(id: string, start: () => Promise<Fields>): Promise<Fields> {
+  #share(id: string, start: () => Promise<SourceFields>): Promise<SourceFields> {
     const reading = this.#reading.get(id) ?? start().finally(() => this.#reading.delete(id));
     this.#reading.set(id, reading);
     return reading;

@@ -25,13 +25,13 @@ export interface SecretRow {
 }
 
 /** What a version says about how its value may be used. */
-export interface Nature {
+export interface VersionFlags {
   readonly kind: "secret" | "plain";
   readonly sign_only: 0 | 1;
   readonly reference: string | null;
 }
 
-export interface VersionRow extends Nature {
+export interface VersionRow extends VersionFlags {
   readonly secret_id: string;
   readonly version: number;
   readonly ciphertext: Ciphertext;
@@ -42,7 +42,7 @@ export interface VersionRow extends Nature {
 export type VersionFacts = Omit<VersionRow, "ciphertext"> & { readonly sealed_bytes: number };
 
 /** A secret with the facts of its current version, and no ciphertext. */
-export type CurrentSecret = SecretRow & Nature & { readonly sealed_bytes: number };
+export type CurrentSecret = SecretRow & VersionFlags & { readonly sealed_bytes: number };
 
 // A left join, so that a secret whose version is missing fails authentication where it would otherwise vanish.
 const CURRENT = `SELECT secrets.*, kind, sign_only, reference, length(ciphertext) AS sealed_bytes

@@ -6,7 +6,7 @@ import type { Queries } from "../store/database.ts";
 import { addRosterRow, deleteWrappedKeys, saveMemberKey } from "../store/roster.ts";
 import { isShared, writeLocally } from "../store/store.ts";
 import type { Vault } from "../vault.ts";
-import { writePin } from "./pins.ts";
+import { writePin } from "./checkpoints.ts";
 import { amend, emptyRoster, memberId, type Newcomer, type Roster } from "./roster.ts";
 
 const MAX_MEMBERS = 1000;

@@ -5,7 +5,7 @@ import { allTokens, saveIdentity } from "../store/identities.ts";
 import { findProject, findProjectById, projectRevision } from "../store/places.ts";
 import { isShared } from "../store/store.ts";
 import { Vault } from "../vault.ts";
-import { writePin } from "./pins.ts";
+import { writePin } from "./checkpoints.ts";
 import { rotate } from "./rotate.ts";
 import { openTeam, sharedStoreNeeded } from "./team.ts";
 import { anchorOf } from "./token-identity.ts";

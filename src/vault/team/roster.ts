@@ -30,7 +30,7 @@ export interface Member extends Newcomer {
 }
 
 /** One entry, and through its hash all those before it. */
-export interface Pin {
+export interface Checkpoint {
   readonly seq: number;
   readonly hash: string;
 }
@@ -65,7 +65,7 @@ export function emptyRoster(projectId: string): Roster {
   return { projectId, members: [], key: "", hashes: [] };
 }
 
-export function headOf({ hashes }: Roster): Pin {
+export function headOf({ hashes }: Roster): Checkpoint {
   return { seq: hashes.length, hash: hashes.at(-1) ?? "" };
 }
 
@@ -74,7 +74,7 @@ export function entryHash(row: RosterRow): string {
 }
 
 /** Anyone can start a roster, so it is the project's only if it holds an entry that is known from elsewhere. */
-export function holds(roster: Roster, pin: Pin): boolean {
+export function holds(roster: Roster, pin: Checkpoint): boolean {
   return roster.hashes[pin.seq - 1] === pin.hash;
 }
 

@@ -1,7 +1,7 @@
 /** A view as a list of mounts, for the back ends that have a mount namespace. */
 import { dirname, join } from "node:path";
 import { ancestors, isWithin } from "../../base/file-rules.ts";
-import type { Link } from "../view/host-files.ts";
+import type { SymbolicLink } from "../view/host-files.ts";
 import type { View } from "../view/view.ts";
 
 export type Mount =
@@ -11,7 +11,7 @@ export type Mount =
 export interface MountPlan {
   /** Each comes after those above it. */
   readonly mounts: readonly Mount[];
-  readonly links: readonly Link[];
+  readonly links: readonly SymbolicLink[];
   /** By writable mount, the folders that must keep their names, deepest first: a mount below would move with them. */
   readonly pins: ReadonlyMap<string, readonly string[]>;
   /** For each hidden path, the host path that takes its place. */

@@ -17,14 +17,14 @@ export interface Marked {
   readonly spans: readonly Span[];
 }
 
-export type Verdict = "clean" | "blank" | Marked;
+export type FileVerdict = "clean" | "blank" | Marked;
 
 /** Formats for files that are most often harmless, so that only what is found in one counts against it. */
 const INNOCENT: readonly Format[] = ["sniff", "json-keys"];
 const MAY_BE_BINARY: readonly Format[] = ["sniff", "key", "keystore", "token"];
 
 /** A file may have several types, as by its own name and by a link's. `bytes` is absent if it is unreadable or too large. */
-export function examine(path: string, bytes: Buffer | undefined, types: readonly FileType[]): Verdict {
+export function examine(path: string, bytes: Buffer | undefined, types: readonly FileType[]): FileVerdict {
   const formats = [...new Set(types.map(({ format }) => format))];
   if (!bytes) return formats.every((format) => INNOCENT.includes(format)) ? "clean" : "blank";
   if (bytes.length === 0) return "clean";

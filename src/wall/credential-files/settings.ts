@@ -24,13 +24,13 @@ const MAX_EXAMINED_CHARACTERS = 4 * 1024 * 1024;
 /** Reading a value can cross the whole file. This allows 1,000 settings in 100 kB. */
 const MAX_ASSIGNMENTS_TIMES_LENGTH = 100_000_000;
 
-export interface Dialect {
+export interface SettingsSyntax {
   readonly suspicion: Suspicion;
   /** Whether a blank ends a value that has no quotes. */
   readonly isShell?: boolean;
 }
 
-export function settingSpans(text: string, dialect: Dialect): Span[] {
+export function settingSpans(text: string, dialect: SettingsSyntax): Span[] {
   const spans: Span[] = [];
   let [examined, taken] = [0, 0];
   const assignments = [...text.matchAll(ASSIGNMENT)];
@@ -54,7 +54,7 @@ export function settingSpans(text: string, dialect: Dialect): Span[] {
   return outsidePem(spans, text);
 }
 
-function valuesAt(text: string, at: number, field: string, { isShell }: Dialect): Span[] {
+function valuesAt(text: string, at: number, field: string, { isShell }: SettingsSyntax): Span[] {
   const read = (pattern: RegExp): Span | undefined => {
     pattern.lastIndex = at;
     const match = pattern.exec(text);

@@ -6,7 +6,7 @@ import { localStarter } from "../../os/process/local.ts";
 import { type LocalChild, signalDescendant } from "../../os/process/local-child.ts";
 import { listProcesses, type ProcessFacts, selectTree } from "../../os/process/process-tree.ts";
 import { sendSignal } from "../../os/process/signals.ts";
-import type { Message } from "../channel.ts";
+import type { ChannelMessage } from "../channel.ts";
 import type { StartRequest } from "../protocol.ts";
 
 const PR_SET_CHILD_SUBREAPER = 36;
@@ -32,7 +32,7 @@ export class Guests implements Disposable {
     process.on("SIGCHLD", () => setImmediate(() => this.#reapOrphans()));
   }
 
-  async start(id: number, { head, body, descriptors }: Required<Message<StartRequest>>): Promise<LocalChild> {
+  async start(id: number, { head, body, descriptors }: Required<ChannelMessage<StartRequest>>): Promise<LocalChild> {
     const env = new Map<string, SecretValue>();
     let offset = 0;
     for (const [name, length] of head.variables) {

@@ -4,18 +4,22 @@ import { dirname, join } from "node:path";
 import type { UnseenError } from "../../base/errors.ts";
 import { close, listenUnix } from "../../os/descriptors.ts";
 import { localStarter } from "../../os/process/local.ts";
-import type { Channel, Message } from "../channel.ts";
-import type { Answer, Numbered, PrepareRequest, Report } from "../protocol.ts";
+import type { Channel, ChannelMessage } from "../channel.ts";
+import type { Numbered, PrepareRequest, Report, SupervisorAnswer } from "../protocol.ts";
 import type { Guests } from "./guests.ts";
 import { connectLoopback, listenLoopback } from "./loopback.ts";
 import { purge, readySecretsFolder } from "./secret-files.ts";
 
-interface Outcome extends Answer {
+interface Outcome extends SupervisorAnswer {
   readonly descriptors?: readonly number[];
   readonly exited?: Promise<number>;
 }
 
-export async function answer(message: Required<Message<Numbered>>, channel: Channel, guests: Guests): Promise<void> {
+export async function answer(
+  message: Required<ChannelMessage<Numbered>>,
+  channel: Channel,
+  guests: Guests,
+): Promise<void> {
   const report = (head: Omit<Report, "id">, descriptors?: readonly number[]) =>
     channel.send({ head: { ...head, id: message.head.id }, descriptors });
   let outcome: Outcome;
@@ -30,7 +34,7 @@ export async function answer(message: Required<Message<Numbered>>, channel: Chan
   exited?.then((status) => report({ exited: status })).catch(() => {});
 }
 
-async function perform(message: Required<Message<Numbered>>, guests: Guests): Promise<Outcome> {
+async function perform(message: Required<ChannelMessage<Numbered>>, guests: Guests): Promise<Outcome> {
   const request = message.head;
   switch (request.kind) {
     case "prepare":

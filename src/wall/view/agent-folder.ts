@@ -2,7 +2,7 @@
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { type AgentProfile, withoutPrivateTables } from "../../features/agents/profiles.ts";
-import { type Table, valueAt } from "../../features/mcp-clients/config/changes.ts";
+import { type ConfigTable, valueAt } from "../../features/mcp-clients/config/changes.ts";
 import { OTHER_CLIENT } from "../../features/mcp-clients/config/clients.ts";
 import { findCredentials } from "../../features/mcp-clients/config/credentials.ts";
 import { serverEntries } from "../../features/mcp-clients/config/entries.ts";
@@ -50,10 +50,10 @@ function cleanSettings(name: string, path: string): string {
 }
 
 /** A server with a credential in its arguments or its URL is left out whole. */
-function cleaned(settings: unknown): Table {
-  const kept = withoutPrivateTables(settings) as Table;
+function cleaned(settings: unknown): ConfigTable {
+  const kept = withoutPrivateTables(settings) as ConfigTable;
   for (const entry of serverEntries(kept).filter((each) => findCredentials(each, OTHER_CLIENT).length > 0)) {
-    Reflect.deleteProperty(valueAt(kept, entry.path.slice(0, -1)) as Table, entry.name);
+    Reflect.deleteProperty(valueAt(kept, entry.path.slice(0, -1)) as ConfigTable, entry.name);
   }
   return kept;
 }

@@ -4,7 +4,7 @@ import { dirname, isAbsolute, resolve } from "node:path";
 import { UnseenError } from "../../base/errors.ts";
 import { anchorPath, isWithin, isWithinAny } from "../../base/file-rules.ts";
 import type { WallSpec } from "../types.ts";
-import { isSteerable, type Link, type Traced, trace } from "./host-files.ts";
+import { isSteerable, type SymbolicLink, type Traced, trace } from "./host-files.ts";
 import { enclosingRepository, ownsItsData, type Repository } from "./repositories.ts";
 
 const FALLBACK_HOME = "/home/guest";
@@ -20,7 +20,7 @@ export interface Grants {
   /** The same for `files.write` alone. That lifts a guard. */
   readonly namedWritable: readonly string[];
   readonly concealed: readonly string[];
-  readonly links: readonly Link[];
+  readonly links: readonly SymbolicLink[];
   readonly repository?: Repository;
   readonly warnings: readonly string[];
 }

@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import { errorCode } from "../../base/errors.ts";
 import { isWithin, isWithinAny } from "../../base/file-rules.ts";
 
-export interface Link {
+export interface SymbolicLink {
   readonly path: string;
   readonly target: string;
 }
@@ -12,7 +12,7 @@ export interface Link {
 /** Where a path really leads, and the symbolic links on the way. */
 export interface Traced {
   readonly real: string;
-  readonly links: readonly Link[];
+  readonly links: readonly SymbolicLink[];
 }
 
 const MAX_LINKS = 40;
@@ -37,7 +37,7 @@ export function list(folder: string): fs.Dirent[] {
 /** Nothing if the path does not exist. */
 export function trace(path: string): Traced | undefined {
   if (!fs.existsSync(path)) return undefined;
-  const links: Link[] = [];
+  const links: SymbolicLink[] = [];
   const parts = path.split("/");
   let real = "/";
   for (let part = parts.shift(); part !== undefined; part = parts.shift()) {

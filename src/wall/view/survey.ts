@@ -3,14 +3,14 @@ import { basename } from "node:path";
 import { hideRules, isEnvFile, isWithin, isWithinAny, outermost } from "../../base/file-rules.ts";
 import type { WallSpec } from "../types.ts";
 import type { Grants } from "./grants.ts";
-import { type Link, trace } from "./host-files.ts";
+import { type SymbolicLink, trace } from "./host-files.ts";
 import { type Findings, type SearchScope, search } from "./search.ts";
 import { hostSockets, installation, systemCredentials, systemFolders } from "./system.ts";
 import { findToolchains } from "./toolchains.ts";
 
 export interface Survey {
   readonly programs: readonly string[];
-  readonly links: readonly Link[];
+  readonly links: readonly SymbolicLink[];
   readonly environment: ReadonlyMap<string, string>;
   /** Unseen's own files. */
   readonly own: readonly string[];

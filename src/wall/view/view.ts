@@ -1,6 +1,6 @@
 /** What a guest sees of the host's files. Every back end enforces the same view. All paths are real and absolute. */
 import type { GuestGit } from "./guest-git.ts";
-import type { Link } from "./host-files.ts";
+import type { SymbolicLink } from "./host-files.ts";
 import type { Findings, SearchScope } from "./search.ts";
 
 /** A path in a writable folder that can be neither changed nor created. */
@@ -44,7 +44,7 @@ export interface View {
   readonly readable: readonly string[];
   readonly writable: readonly string[];
   /** Other names for the paths above. */
-  readonly links: readonly Link[];
+  readonly links: readonly SymbolicLink[];
   readonly guards: readonly Guard[];
   readonly hidden: readonly Hidden[];
   readonly scope: SearchScope;

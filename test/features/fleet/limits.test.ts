@@ -6,11 +6,11 @@ import { Scrubber } from "../../../src/broker/scrub/scrubber.ts";
 import { GroupLog } from "../../../src/features/fleet/group-log.ts";
 import { RemoteTenant } from "../../../src/features/fleet/remote-tenant.ts";
 import { SharedGate } from "../../../src/features/fleet/shared-gate.ts";
-import { Tally } from "../../../src/features/fleet/tally.ts";
+import { ReplicaTally } from "../../../src/features/fleet/tally.ts";
 
 class Welcome extends RemoteTenant {
   constructor() {
-    super(new Tally().counting(), new Scrubber());
+    super(new ReplicaTally().counting(), new Scrubber());
   }
 
   get obstacle() {
@@ -37,7 +37,7 @@ test("a connection that no tenant claims is closed, and a tenant's is kept", asy
       gate.identify(url, connection);
       responder.send({ status: 204, statusText: "", fields: [] });
     },
-    strangers: new Journal(new Tally().counting(), String),
+    strangers: new Journal(new ReplicaTally().counting(), String),
     timeouts: { greeting: 1500 },
   });
   const port = await gate.listen({ address: "127.0.0.1", port: 0 });

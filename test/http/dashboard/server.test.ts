@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, test } from "bun:test";
 import { chmodSync, existsSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { Admission, LINK_MS, SESSION_MS } from "../../../src/http/dashboard/admission.ts";
+import { DashboardGate, LINK_MS, SESSION_MS } from "../../../src/http/dashboard/admission.ts";
 import { ownRoutes } from "../../../src/http/dashboard/dashboard.ts";
 import { ROUTES } from "../../../src/http/routes.ts";
 import { PASSWORD, User } from "../../support/cli.ts";
@@ -34,7 +34,7 @@ test("a link lets in one of those who race for it, and nobody after", async () =
 
 test("a link ends with its time or with the next link, and a session with its time or on signing out", () => {
   let now = 0;
-  const admission = new Admission(() => now);
+  const admission = new DashboardGate(() => now);
   const replaced = admission.newLink();
   const late = admission.newLink();
   expect(() => admission.redeem(replaced)).toThrow("has been used, or has expired");

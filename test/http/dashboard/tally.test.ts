@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import fc from "fast-check";
-import { BARS, Tally } from "../../../src/http/dashboard/tally.ts";
+import { ActivityTally, BARS } from "../../../src/http/dashboard/tally.ts";
 import { inert } from "../../../web/kit/format.ts";
 
 const [MINUTE, HOUR] = [60_000, 3_600_000];
@@ -13,7 +13,7 @@ function refusal(id, host, { time = NOW, code = "host_not_allowed" } = {}) {
 test("each request in the span is counted once, in the bar of its minute, however often it is read", () => {
   const ages = fc.array(fc.integer({ min: 0, max: 2 * HOUR }));
   const property = fc.property(ages, (all) => {
-    const tally = new Tally(HOUR);
+    const tally = new ActivityTally(HOUR);
     const entries = all.map((age, index) => refusal(index + 1, "a.example", { time: NOW - age }));
     for (const entry of [...entries, ...entries]) tally.add(entry);
     const { bars, refused } = tally.summary(NOW);
@@ -27,7 +27,7 @@ test("each request in the span is counted once, in the bar of its minute, howeve
 });
 
 test("of a flood of made-up hosts the latest hundred stay, and a denied host cannot be allowed", () => {
-  const tally = new Tally(HOUR);
+  const tally = new ActivityTally(HOUR);
   for (let id = 1; id <= 500; id++) tally.add(refusal(id, `h${id}.example`));
   tally.add(refusal(501, "denied.example", { code: "host_denied" }));
   const { refused } = tally.summary(NOW);

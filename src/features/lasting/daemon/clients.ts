@@ -2,16 +2,16 @@
 import { randomBytes } from "node:crypto";
 import { explain, UnseenError } from "../../../base/errors.ts";
 import { acceptUnix, close, sendDescriptors, signalConnections, socketPair } from "../../../os/descriptors.ts";
-import { Channel, type Message } from "../../../wall/channel.ts";
-import { type Call, MAX_MESSAGE_BYTES, PROTOCOL, proofFields, type Reply } from "../protocol.ts";
+import { Channel, type ChannelMessage } from "../../../wall/channel.ts";
+import { type DaemonCall, type DaemonReply, MAX_MESSAGE_BYTES, PROTOCOL, proofFields } from "../protocol.ts";
 import { Execution } from "./execution.ts";
-import type { Kept } from "./running.ts";
+import type { RunningSandbox } from "./running.ts";
 
 /** Catches up on connections that could not be taken when they came, as for want of descriptors. */
 const RETRY_MS = 1000;
 
 /** The event loop cannot watch the listener for us: it would take the connections, and drop their descriptors. */
-export function receiveVisitors(listener: number, kept: Kept): Disposable {
+export function receiveVisitors(listener: number, kept: RunningSandbox): Disposable {
   let open = true;
   const admitAll = () => {
     while (open && admit(listener, kept));
@@ -29,7 +29,7 @@ export function receiveVisitors(listener: number, kept: Kept): Disposable {
 }
 
 /** False if nobody was waiting. */
-function admit(listener: number, kept: Kept): boolean {
+function admit(listener: number, kept: RunningSandbox): boolean {
   let connection: number | undefined;
   try {
     using unlessSent = new DisposableStack();
@@ -59,7 +59,7 @@ class Visitor {
 
   constructor(
     private readonly channel: Channel,
-    private readonly kept: Kept,
+    private readonly kept: RunningSandbox,
   ) {
     this.#execution = new Execution(kept, (id, result) => this.#send({ id, result }));
   }
@@ -76,10 +76,10 @@ class Visitor {
   }
 
   /** Calls overlap, so that a signal or the end of the visit is seen while a command waits to start. */
-  async #answer({ head, descriptors }: Required<Message<unknown>>): Promise<void> {
-    const { id } = Object(head) as Call;
+  async #answer({ head, descriptors }: Required<ChannelMessage<unknown>>): Promise<void> {
+    const { id } = Object(head) as DaemonCall;
     const toSend: number[] = [];
-    const reply: Reply = await this.#perform(head as Call, descriptors, toSend).then(
+    const reply: DaemonReply = await this.#perform(head as DaemonCall, descriptors, toSend).then(
       (result) => ({ id, result }),
       (thrown: unknown) => {
         const { code, message, hint } = explain(thrown);
@@ -91,7 +91,7 @@ class Visitor {
     close(...toSend);
   }
 
-  async #perform(call: Call, received: readonly number[], toSend: number[]): Promise<unknown> {
+  async #perform(call: DaemonCall, received: readonly number[], toSend: number[]): Promise<unknown> {
     if (call.kind === "stop") return this.kept.requestStop("asked");
     if (call.kind === "prove") {
       const { records } = this.kept.session.vault.identity;
@@ -129,7 +129,7 @@ class Visitor {
     await this.#hold.disposeAsync();
   }
 
-  #send(reply: Reply, descriptors?: readonly number[]): Promise<void> {
+  #send(reply: DaemonReply, descriptors?: readonly number[]): Promise<void> {
     return this.channel.send({ head: reply, descriptors }).catch(() => {});
   }
 }

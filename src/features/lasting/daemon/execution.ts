@@ -9,7 +9,7 @@ import type { Child, Terminal } from "../../../os/process/types.ts";
 import { Reader } from "../../../os/streams.ts";
 import { LiveRedaction } from "../../../os/terminal/live-redaction.ts";
 import type { Events, ExecRequest } from "../protocol.ts";
-import type { Kept } from "./running.ts";
+import type { RunningSandbox } from "./running.ts";
 
 /** From the guest to the visitor. It owns both descriptors. */
 interface Passage {
@@ -29,7 +29,7 @@ export class Execution implements Disposable {
   #state: "new" | "running" | "exited" | "deserted" = "new";
 
   constructor(
-    private readonly kept: Kept,
+    private readonly kept: RunningSandbox,
     private readonly announce: Announce,
   ) {}
 

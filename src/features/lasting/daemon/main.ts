@@ -16,7 +16,7 @@ import { socketPath, writeNote } from "../control-socket.ts";
 import { Folder } from "../folders.ts";
 import { KEEPER_FDS, MAX_MESSAGE_BYTES, type Orders } from "../protocol.ts";
 import { receiveVisitors } from "./clients.ts";
-import { Kept } from "./running.ts";
+import { RunningSandbox } from "./running.ts";
 
 const DOOR_CHECK_MS = 1000;
 
@@ -35,7 +35,7 @@ async function keepSandbox(): Promise<void> {
     const key = stack.use(SecretValue.adopt(message.body));
     writeNote(folder, { keeper: { pid: process.pid, started: describeProcess(process.pid)?.started ?? "" } });
     const vault = await borrowVault(orders, key, stack);
-    const kept = stack.use(await Kept.open(folder, { vault, env }, warnings));
+    const kept = stack.use(await RunningSandbox.open(folder, { vault, env }, warnings));
     for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"]) process.on(signal, () => kept.requestStop("signal"));
     stack.use(watchDoor(folder, () => kept.requestStop("removed")));
     stack.use(receiveVisitors(KEEPER_FDS.listener, kept));

@@ -13,7 +13,7 @@ import type { Vault } from "../../../vault/vault.ts";
 import { stopped } from "../client.ts";
 import type { Folder } from "../folders.ts";
 import { readManifest } from "../manifest.ts";
-import type { ExecRequest, Greeting } from "../protocol.ts";
+import type { DaemonGreeting, ExecRequest } from "../protocol.ts";
 import { sessionFor } from "../recipe.ts";
 import { noteHandOver, readList } from "../sealed.ts";
 import type { ProxyFacts } from "../types.ts";
@@ -23,7 +23,7 @@ type StopReason = "asked" | "signal" | "removed" | "wall ended";
 const MAX_WARNINGS = 20;
 const MAX_COMMANDS = 256;
 
-export class Kept implements AsyncDisposable {
+export class RunningSandbox implements AsyncDisposable {
   readonly #startedAt = new Date().toISOString();
   readonly #stop = Promise.withResolvers<StopReason>();
   /** Set while a snapshot has the guest paused. */
@@ -41,7 +41,11 @@ export class Kept implements AsyncDisposable {
   }
 
   /** What comes up after the start is added to `warnings`. */
-  static async open(folder: Folder, { vault, env }: { vault: Vault; env: HostEnv }, warnings: string[]): Promise<Kept> {
+  static async open(
+    folder: Folder,
+    { vault, env }: { vault: Vault; env: HostEnv },
+    warnings: string[],
+  ): Promise<RunningSandbox> {
     let started = false;
     const warn = (message: string) => {
       // What comes up later may have passed by the time that it is read, so it says when it last did.
@@ -78,7 +82,7 @@ export class Kept implements AsyncDisposable {
       sandbox.recordRedactor.add(target);
     }
     started = true;
-    return new Kept(session, sandbox, { atStart, later: warnings }, stack.move());
+    return new RunningSandbox(session, sandbox, { atStart, later: warnings }, stack.move());
   }
 
   get stopRequested(): Promise<StopReason> {
@@ -90,7 +94,7 @@ export class Kept implements AsyncDisposable {
     this.#stop.resolve(reason);
   }
 
-  get status(): Omit<Greeting, "protocol" | "challenge"> {
+  get status(): Omit<DaemonGreeting, "protocol" | "challenge"> {
     const { wall, plan } = this.sandbox;
     const warnings = [...this.warnings.atStart, ...this.sandbox.covered, ...this.warnings.later];
     return { started_at: this.#startedAt, backend: wall.backend, warnings, deliveries: namesByDelivery(plan) };
@@ -161,12 +165,12 @@ export class Kept implements AsyncDisposable {
   async #recordCommand([program = "", ...rest]: readonly string[]): Promise<void> {
     const { name, plan, recordRedactor } = this.sandbox;
     const contents = await Contents.open(this.session);
-    const known = new Set(plan.filter(({ kind }) => kind !== "withheld").map(({ offer }) => offer.key));
-    const offers = (await contents.all()).filter(({ key, origin }) => origin.at !== "source" || !known.has(key));
+    const known = new Set(plan.filter(({ kind }) => kind !== "withheld").map(({ spec }) => spec.key));
+    const specs = (await contents.all()).filter(({ key, origin }) => origin.at !== "source" || !known.has(key));
     const words = (rest.length > 0 ? [program, rest.join(" ")] : [program]).map((text) =>
       recordRedactor.redactText(text),
     );
-    const command = await recordableCommand(contents, offers, words);
+    const command = await recordableCommand(contents, specs, words);
     await contents.record({ action: "sandbox.exec", sandbox: name, detail: { command } });
   }
 }

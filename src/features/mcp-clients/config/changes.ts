@@ -1,27 +1,28 @@
 /** Changes to a config file, said in terms of its data. Each format then makes the least edit to its text. */
 export type Path = readonly (string | number)[];
-export type Table = Readonly<Record<string, unknown>>;
+export type ConfigTable = Readonly<Record<string, unknown>>;
 
-export type Change =
+export type ConfigChange =
   /** Tables on the way are made as needed. */
   | { readonly op: "set"; readonly path: Path; readonly value: unknown }
   | { readonly op: "remove"; readonly path: Path }
   /** To an array that is not empty. */
   | { readonly op: "prepend"; readonly path: Path; readonly value: readonly string[] };
 
-export function isTable(value: unknown): value is Table {
+export function isTable(value: unknown): value is ConfigTable {
   return typeof value === "object" && value !== null && !Array.isArray(value) && !(value instanceof Date);
 }
 
 export function valueAt(data: unknown, path: Path): unknown {
   return path.reduce<unknown>(
-    (node, part) => (typeof node === "object" && node && Object.hasOwn(node, part) ? (node as Table)[part] : undefined),
+    (node, part) =>
+      typeof node === "object" && node && Object.hasOwn(node, part) ? (node as ConfigTable)[part] : undefined,
     data,
   );
 }
 
 /** What the data must be after a change. The original is left alone. */
-export function changedData(data: unknown, change: Change): unknown {
+export function changedData(data: unknown, change: ConfigChange): unknown {
   const [part, ...path] = change.path;
   if (part === undefined) {
     if (change.op === "prepend") return [...change.value, ...(data as unknown[])];
@@ -29,7 +30,7 @@ export function changedData(data: unknown, change: Change): unknown {
   }
   const child = changedData(valueAt(data, [part]), { ...change, path });
   if (Array.isArray(data)) return data.with(part as number, child);
-  const { [part]: _, ...others } = (data ?? {}) as Table;
+  const { [part]: _, ...others } = (data ?? {}) as ConfigTable;
   return child === undefined ? others : { ...others, [part]: child };
 }
 

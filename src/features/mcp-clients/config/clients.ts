@@ -1,7 +1,7 @@
 /** Where each MCP client keeps its servers, and how it reads them. */
 import { join } from "node:path";
-import type { Table } from "./changes.ts";
-import type { Spelling } from "./references.ts";
+import type { ConfigTable } from "./changes.ts";
+import type { ReferenceSpelling } from "./references.ts";
 
 type Variables = Readonly<Record<string, string | undefined>>;
 
@@ -12,11 +12,11 @@ export interface Client {
   readonly table: string;
   readonly projectFile: string;
   userFile(home: string, env: Variables): string;
-  readonly spelling: Spelling;
+  readonly spelling: ReferenceSpelling;
   /** Which of `${VAR}` and `$VAR` it expands. */
   readonly expands: "none" | "braced" | "both";
   /** What Unseen's own entry needs besides its command. */
-  readonly settings?: Table;
+  readonly settings?: ConfigTable;
   readonly serverFlags?: readonly string[];
   /** What the user does after an install. */
   readonly next: string;

@@ -3,7 +3,7 @@ import { parse as parseToml, TomlError } from "smol-toml";
 import { UnseenError } from "../../../base/errors.ts";
 import { lineAt, utf8Text } from "../../../base/text/decode.ts";
 import { typographicCause } from "../../../base/text/typography.ts";
-import { type Change, changedData, isTable, type Table } from "./changes.ts";
+import { type ConfigChange, type ConfigTable, changedData, isTable } from "./changes.ts";
 import { changeJson } from "./json-changes.ts";
 import { changeToml } from "./toml-changes.ts";
 
@@ -15,7 +15,7 @@ export interface ConfigText {
   readonly name: string;
   /** With its byte-order mark, if it has one. */
   readonly text: string;
-  readonly data: Table;
+  readonly data: ConfigTable;
 }
 
 /** No client reads anything but UTF-8, and a guess at another encoding could store a wrong credential. */
@@ -55,7 +55,7 @@ export function parseConfig(text: string, name: string): ConfigText {
 }
 
 /** The result is parsed again, and must differ from the original by these changes and nothing else. */
-export function changeConfig(config: ConfigText, changes: readonly Change[]): ConfigText {
+export function changeConfig(config: ConfigText, changes: readonly ConfigChange[]): ConfigText {
   const { name, text, data } = config;
   const mark = text.startsWith(BOM) ? BOM : "";
   try {

@@ -3,11 +3,11 @@ import { canonicalName, isCredentialName as namesCredential } from "../../../bas
 import { publicPrefix } from "../../../base/values/placeholder.ts";
 import { isBoolean } from "../../../base/values/value-types.ts";
 import type { Dialect } from "./clients.ts";
-import { type Field, fieldsOf, type ServerEntry } from "./entries.ts";
+import { type EntryField, fieldsOf, type ServerEntry } from "./entries.ts";
 
 /** The end of a field's text, from `start` on. */
-export interface Credential {
-  readonly field: Field;
+export interface ConfigCredential {
+  readonly field: EntryField;
   readonly start: number;
   readonly value: string;
   /** The name that it should have in the vault. */
@@ -25,7 +25,7 @@ const ABOUT_ONE =
 const INNER_CREDENTIAL =
   /\b(?:Bearer|Basic) +[\w.~+/=-]{12}|(?:password|pwd|secret|token|api_?key)["']?\s*[=:]\s*["']?[^\s"';]{4}/i;
 
-export function findCredentials(entry: ServerEntry, dialect: Dialect): Credential[] {
+export function findCredentials(entry: ServerEntry, dialect: Dialect): ConfigCredential[] {
   const args = fieldsOf(entry, "arg");
   return entry.fields.flatMap((field) => {
     const { label, start } = labelOf(field, args);
@@ -47,7 +47,7 @@ export function keyStem(text: string): string {
 }
 
 /** What names the value, and where the value starts. */
-function labelOf({ part, name, text }: Field, args: readonly Field[]): { label: string; start: number } {
+function labelOf({ part, name, text }: EntryField, args: readonly EntryField[]): { label: string; start: number } {
   if (part !== "arg") return { label: name, start: 0 };
   const outer = LABEL.exec(text);
   if (outer) {
@@ -65,7 +65,7 @@ function holdsVariable(value: string, { expands }: Dialect): boolean {
   return expands === "both" ? /(?:^|[\s=:/])\$[A-Z_]\w*(?:$|[\s@/&:])/.test(value) : /^\$[A-Z][A-Z_]+$/.test(value);
 }
 
-function isCredential(name: string, value: string, part: Field["part"]): boolean {
+function isCredential(name: string, value: string, part: EntryField["part"]): boolean {
   if (value.trim() === "" || isBoolean(value) || PATH.test(value) || /^<.*>$|^op:\/\//.test(value)) return false;
   if (value.includes("://") && URL.canParse(value)) return isSecretAddress(new URL(value)) || /WEBHOOK|DSN/.test(name);
   if (isKeyShaped(value) || INNER_CREDENTIAL.test(value)) return true;
@@ -93,7 +93,7 @@ function looksRandom(value: string): boolean {
 }
 
 /** A variable keeps its name. Anything else is named after its server. */
-function keyFor(server: string, { part }: Field, label: string, value: string): string {
+function keyFor(server: string, { part }: EntryField, label: string, value: string): string {
   if (
     (part === "env" && /^[A-Za-z_]\w{0,99}$/.test(label)) ||
     (part === "arg" && /^[A-Z][A-Z0-9]*_\w{1,80}$/.test(label))

@@ -1,10 +1,10 @@
 /** The servers in a client's config, whatever the client. */
 import { basename } from "node:path";
-import { isTable, type Path, type Table, valueAt } from "./changes.ts";
+import { type ConfigTable, isTable, type Path, valueAt } from "./changes.ts";
 import { CLIENTS } from "./clients.ts";
 
 /** A string in an entry. An argument's name is its index. */
-export interface Field {
+export interface EntryField {
   readonly part: "env" | "arg" | "header" | "url";
   readonly name: string;
   readonly path: Path;
@@ -14,15 +14,15 @@ export interface Field {
 export interface ServerEntry {
   readonly name: string;
   readonly path: Path;
-  readonly settings: Table;
+  readonly settings: ConfigTable;
   readonly command?: string;
-  readonly fields: readonly Field[];
+  readonly fields: readonly EntryField[];
 }
 
 export const URL_KEYS = ["httpUrl", "url"];
 export const HEADER_KEYS = ["headers", "http_headers"];
 
-export function serverEntries(data: Table): ServerEntry[] {
+export function serverEntries(data: ConfigTable): ServerEntry[] {
   const tables: Path[] = [
     ...[...new Set(CLIENTS.map(({ table }) => table))].map((table) => [table]),
     ["mcp", "servers"],
@@ -35,7 +35,7 @@ export function serverEntries(data: Table): ServerEntry[] {
   );
 }
 
-export function fieldsOf({ fields }: ServerEntry, part: Field["part"]): Field[] {
+export function fieldsOf({ fields }: ServerEntry, part: EntryField["part"]): EntryField[] {
   return fields.filter((field) => field.part === part);
 }
 
@@ -57,8 +57,8 @@ export function usesSse(entry: ServerEntry): boolean {
   return type === undefined ? url?.name === "url" && /\/sse\/?(?:\?|$)/.test(url.text) : type === "sse";
 }
 
-function entryOf(name: string, path: Path, settings: Table): ServerEntry {
-  const strings = (part: Field["part"], key: string): Field[] => {
+function entryOf(name: string, path: Path, settings: ConfigTable): ServerEntry {
+  const strings = (part: EntryField["part"], key: string): EntryField[] => {
     const holder = settings[key];
     const members = Array.isArray(holder) ? [...holder.entries()] : membersOf(holder);
     return members.flatMap(([member, text]) =>
@@ -66,7 +66,7 @@ function entryOf(name: string, path: Path, settings: Table): ServerEntry {
     );
   };
   const urlKey = URL_KEYS.find((key) => typeof settings[key] === "string");
-  const fields: Field[] = [
+  const fields: EntryField[] = [
     ...strings("env", "env"),
     ...strings("arg", "args"),
     ...HEADER_KEYS.flatMap((key) => strings("header", key)),

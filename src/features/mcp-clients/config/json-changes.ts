@@ -1,8 +1,18 @@
 /** jsonc-parser's own `modify` lays out the lines around an edit anew, and drops comments beside a removal. */
 import { createScanner, type Node, parseTree } from "jsonc-parser";
-import { type Change, changedData, cutOut, gapAt, indentOf, isTable, newlineOf, type Path, splice } from "./changes.ts";
+import {
+  type ConfigChange,
+  changedData,
+  cutOut,
+  gapAt,
+  indentOf,
+  isTable,
+  newlineOf,
+  type Path,
+  splice,
+} from "./changes.ts";
 
-export function changeJson(text: string, change: Change): string {
+export function changeJson(text: string, change: ConfigChange): string {
   const { node, rest } = descend(parseTree(text, [], { allowTrailingComma: true }) as Node, change.path);
   if (change.op === "remove") return rest.length > 0 ? text : removeProperty(text, node.parent as Node);
   if (change.op === "prepend") {

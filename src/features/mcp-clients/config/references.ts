@@ -1,9 +1,9 @@
 /** `${secret:KEY}` and `{{secret:KEY}}` mean the same. The second is for clients that would expand the first. */
-export type Spelling = "dollar" | "braces";
+export type ReferenceSpelling = "dollar" | "braces";
 
 const REFERENCE = /\$\{secret:([A-Za-z_][\w.-]*)\}|\{\{secret:([A-Za-z_][\w.-]*)\}\}/g;
 
-export function referenceTo(key: string, spelling: Spelling): string {
+export function referenceTo(key: string, spelling: ReferenceSpelling): string {
   return spelling === "dollar" ? `\${secret:${key}}` : `{{secret:${key}}}`;
 }
 

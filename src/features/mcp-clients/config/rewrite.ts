@@ -1,7 +1,7 @@
 /** The changes that put a server behind `unseen mcp wrap`. */
-import { type Change, isTable, type Path } from "./changes.ts";
+import { type ConfigChange, isTable, type Path } from "./changes.ts";
 import {
-  type Field,
+  type EntryField,
   fieldsOf,
   HEADER_KEYS,
   isUnseen,
@@ -54,11 +54,11 @@ export function isLoopbackAddress(url: string): boolean {
 /** `texts` holds the new text of each field that changes, and `flags` say where its secrets are. */
 export function wrapChanges(
   entry: ServerEntry,
-  texts: ReadonlyMap<Field, string>,
+  texts: ReadonlyMap<EntryField, string>,
   { launcher, flags }: { launcher: Launcher; flags: readonly string[] },
-): Change[] {
+): ConfigChange[] {
   const at = (...path: Path): Path => [...entry.path, ...path];
-  const set = (path: Path, value: unknown): Change => ({ op: "set", path, value });
+  const set = (path: Path, value: unknown): ConfigChange => ({ op: "set", path, value });
   const inPlace = [...texts].filter(([{ part }]) => part === "env" || part === "arg");
   const changes = inPlace.map(([{ path }, text]) => set(path, text));
   if (wrapFlags(entry)) {
@@ -78,7 +78,7 @@ export function wrapChanges(
     const hasArgs = (entry.settings.args as unknown[] | undefined)?.length;
     changes.push(hasArgs ? { op: "prepend", path: at("args"), value } : set(at("args"), value));
   } else {
-    const textOf = (field: Field): string => texts.get(field) ?? field.text;
+    const textOf = (field: EntryField): string => texts.get(field) ?? field.text;
     const url = fieldsOf(entry, "url").flatMap((field) => ["--url", textOf(field)]);
     const headers = fieldsOf(entry, "header").flatMap((field) => ["--header", `${field.name}: ${textOf(field)}`]);
     changes.push(set(at("args"), [...own, ...url, ...(usesSse(entry) ? ["--sse"] : []), ...headers]));

@@ -1,10 +1,10 @@
 import { outlineToml, type Statement, startsWithPath } from "../../../base/text/toml-outline.ts";
-import { type Change, cutOut, gapAt, isTable, newlineOf, type Path, splice } from "./changes.ts";
+import { type ConfigChange, cutOut, gapAt, isTable, newlineOf, type Path, splice } from "./changes.ts";
 
 const KEY_PART = /"(?:\\.|[^"\\])*"|'[^']*'|[\w-]+/g;
 
 /** Handles a table however it is written: under a header, inline, or with dotted keys. */
-export function changeToml(text: string, change: Change): string {
+export function changeToml(text: string, change: ConfigChange): string {
   const statements = outlineToml(text);
   const keys = change.path.filter((part) => typeof part === "string");
   if (change.op === "remove") {

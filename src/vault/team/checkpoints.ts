@@ -1,5 +1,5 @@
 /** What a user's own vault remembers of a roster, so that a store can neither replace it nor wind it back. */
-import type { Fields } from "../../base/crypto/fields.ts";
+import type { MacFields } from "../../base/crypto/fields.ts";
 import type { Identity } from "../keys/identity.ts";
 import { tampered } from "../secrets/secret-info.ts";
 import type { Database, Queries } from "../store/database.ts";
@@ -48,6 +48,6 @@ async function soundPin(
   return row;
 }
 
-function pinFields(row: Omit<PinRow, "mac">): Fields {
+function pinFields(row: Omit<PinRow, "mac">): MacFields {
   return ["pin", row.project_id, row.store, row.name, row.seq, row.hash];
 }

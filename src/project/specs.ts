@@ -2,25 +2,25 @@
 
 import { folderOfPackage, packageKey } from "../base/packages.ts";
 import type { Binding } from "../protocols/binding.ts";
-import { Contents, type Offer, sameOrigin } from "../vault/secrets/contents.ts";
+import { Contents, type SecretSpec, sameOrigin } from "../vault/secrets/contents.ts";
 import type { Session } from "../vault/session.ts";
 
 /** A package adds what it has differently from the root, each under its `packageKey`. */
-export async function allOffers(session: Session, contents: Contents): Promise<Offer[]> {
+export async function allSpecs(session: Session, contents: Contents): Promise<SecretSpec[]> {
   const shared = await contents.all();
-  const byKey = new Map(shared.map((offer) => [offer.key, offer]));
-  const offers = [...shared];
+  const byKey = new Map(shared.map((spec) => [spec.key, spec]));
+  const specs = [...shared];
   for (const folder of packagesOf(session).map(folderOfPackage)) {
     const all = await (await Contents.open(session.inFolder(folder))).all();
-    const own = all.filter((offer) => !isSame(offer, byKey.get(offer.key)));
+    const own = all.filter((spec) => !isSame(spec, byKey.get(spec.key)));
     const names = new Set(own.map(({ key }) => key));
     const keyOf = (name: string): string => (names.has(name) ? packageKey(folder, name) : name);
-    for (const offer of own) {
-      const bindings = offer.bindings.map((binding) => withKeys(binding, keyOf));
-      offers.push({ ...offer, key: keyOf(offer.key), via: offer.via.map(keyOf), bindings });
+    for (const spec of own) {
+      const bindings = spec.bindings.map((binding) => withKeys(binding, keyOf));
+      specs.push({ ...spec, key: keyOf(spec.key), via: spec.via.map(keyOf), bindings });
     }
   }
-  return offers;
+  return specs;
 }
 
 /** The packages that a start serves besides its own folder. One that starts inside a package has that one alone. */
@@ -28,9 +28,9 @@ export function packagesOf({ workspace }: Session): readonly string[] {
   return workspace.address.folder === "" ? workspace.manifest.packages : [];
 }
 
-function isSame(offer: Offer, other: Offer | undefined): boolean {
-  if (!other || !Bun.deepEquals({ ...offer, origin: null }, { ...other, origin: null })) return false;
-  return sameOrigin(offer, other) || (offer.origin.at === "nowhere" && other.origin.at === "nowhere");
+function isSame(spec: SecretSpec, other: SecretSpec | undefined): boolean {
+  if (!other || !Bun.deepEquals({ ...spec, origin: null }, { ...other, origin: null })) return false;
+  return sameOrigin(spec, other) || (spec.origin.at === "nowhere" && other.origin.at === "nowhere");
 }
 
 function withKeys(binding: Binding, keyOf: (name: string) => string): Binding {

@@ -2,7 +2,7 @@ import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import { unlock, unlockWithPassword } from "../../vault/keys/unlock.ts";
 import { Session } from "../../vault/session.ts";
 import { openStore } from "../../vault/store/store.ts";
-import type { Pin } from "./pin.ts";
+import type { ProjectScope } from "./scope.ts";
 
 export interface SessionOptions {
   readonly environment?: string;
@@ -12,12 +12,12 @@ export interface SessionOptions {
 
 /** Unlocks for one call and never prompts, so a lock takes effect at once and an idle server holds no key. */
 export async function withSession<Result>(
-  pin: Pin,
+  scope: ProjectScope,
   { environment, password }: SessionOptions,
   work: (session: Session) => Promise<Result>,
 ): Promise<Result> {
-  await using database = openStore(pin.user.env);
-  const workspace = await pin.workspace(database, environment);
-  using vault = await (password ? unlockWithPassword(database, password) : unlock(database, pin.user));
-  return await work(await Session.open(vault, workspace, pin.user));
+  await using database = openStore(scope.user.env);
+  const workspace = await scope.workspace(database, environment);
+  using vault = await (password ? unlockWithPassword(database, password) : unlock(database, scope.user));
+  return await work(await Session.open(vault, workspace, scope.user));
 }

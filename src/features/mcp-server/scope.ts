@@ -7,7 +7,7 @@ import type { Address } from "../../vault/listing.ts";
 import type { Queries } from "../../vault/store/database.ts";
 import { openStore } from "../../vault/store/store.ts";
 
-export interface PinSpec {
+export interface ScopeSpec {
   readonly user: { readonly env: HostEnv; readonly cwd: string; warn(message: string): void };
   readonly flags: Partial<Address>;
   /** Granted by flag, besides those in unseen.toml. */
@@ -15,20 +15,20 @@ export interface PinSpec {
 }
 
 /** The first project that is found stays, whatever unseen.toml names later. Its policy is read afresh each time. */
-export class Pin {
+export class ProjectScope {
   #pinned: Pick<Workspace, "root" | "address"> | undefined;
 
-  private constructor(private readonly spec: PinSpec) {}
+  private constructor(private readonly spec: ScopeSpec) {}
 
   /** A missing vault or project is not an error yet: the user can still make one, and each call says so. */
-  static async create(spec: PinSpec): Promise<Pin> {
+  static async create(spec: ScopeSpec): Promise<ProjectScope> {
     for (const name of spec.environments) checkLabel("environment", name);
-    const pin = new Pin(spec);
-    await pin.read((queries) => pin.workspace(queries)).catch(() => undefined);
-    return pin;
+    const scope = new ProjectScope(spec);
+    await scope.read((queries) => scope.workspace(queries)).catch(() => undefined);
+    return scope;
   }
 
-  get user(): PinSpec["user"] {
+  get user(): ScopeSpec["user"] {
     return this.spec.user;
   }
 

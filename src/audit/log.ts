@@ -1,11 +1,10 @@
 /** Reads the audit log, which holds names only and so needs no key. */
 
+import type { AuditDetail } from "../vault/audit-chain.ts";
 import { isoTime, tampered } from "../vault/secrets/secret-info.ts";
 import { type AuditQuery, findAuditRows, lastAuditId, type StoredAuditRow } from "../vault/store/audit.ts";
 import type { Queries } from "../vault/store/database.ts";
 import { allProjects } from "../vault/store/places.ts";
-
-export type AuditDetail = Readonly<Record<string, string | number | boolean | readonly string[] | undefined>>;
 
 export interface AuditEntry {
   readonly id: number;

@@ -1,11 +1,11 @@
 import { type Mac, NO_MAC } from "../base/crypto/ciphertext.ts";
 import { UnseenError } from "../base/errors.ts";
 import { BROKEN_CHAIN, type ChainOwner, entryFields, headFields } from "../vault/audit-chain.ts";
+import { isShared } from "../vault/open-store.ts";
 import { findAuditHead, findAuditRows, retiredKeys, type StoredAuditRow } from "../vault/store/audit.ts";
 import type { Queries } from "../vault/store/database.ts";
 import { findOwner } from "../vault/store/identities.ts";
 import { allProjects } from "../vault/store/places.ts";
-import { isShared } from "../vault/store/store.ts";
 import { ifWithinReach } from "../vault/team/refusals.ts";
 import type { Vault } from "../vault/vault.ts";
 

@@ -1,6 +1,13 @@
 /** Which files a guest may not read, and which it may not change. Paths here are absolute and normalised. */
 import { basename, dirname, resolve } from "node:path";
 
+/** Paths are relative to the project folder, absolute, or start with `~/`. `hide` holds globs. */
+export interface FilePolicy {
+  readonly write: readonly string[];
+  readonly read: readonly string[];
+  readonly hide: readonly string[];
+}
+
 /** Files and folders that an editor, an agent, direnv or Unseen itself acts on later, outside the wall. */
 export const RUNS_LATER: readonly string[] = [
   "unseen.toml",

@@ -35,7 +35,7 @@ export const GROUPS: readonly Group[] = [
     names: ["unlock", "lock", "passwd", "backup", "recover"],
     load: () => import("./commands/keys.ts"),
   },
-  { heading: "The vault:", names: ["doctor"], load: () => import("../features/doctor/commands.ts") },
+  { heading: "The vault:", names: ["doctor"], load: () => import("./commands/doctor.ts") },
   { heading: "Other:", names: ["completion", "__complete"], load: () => import("./commands/completion.ts") },
 ];
 

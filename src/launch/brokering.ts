@@ -3,9 +3,9 @@ import { UnseenError } from "../base/errors.ts";
 import { MAX_FILE_BYTES } from "../base/limits.ts";
 import { parseHostPattern } from "../base/net/host.ts";
 import { type Broker, type BrokerOptions, startBroker } from "../broker/broker.ts";
-import { Approver } from "../features/approvals/approver.ts";
 import { readBounded } from "../os/files.ts";
-import type { Session } from "../vault/session.ts";
+import type { Session } from "../project/trust.ts";
+import type { Extensions } from "./extensions.ts";
 import { LivePolicy, type Reach } from "./live-policy.ts";
 import type { Planned, Resolved } from "./prepare.ts";
 import { AuditRecorder } from "./recorder.ts";
@@ -18,6 +18,7 @@ export interface BrokeringSpec
   readonly request: SandboxRequest;
   readonly planned: Planned;
   readonly resolved: Resolved;
+  readonly extensions: Extensions;
 }
 
 export interface Brokering {
@@ -39,7 +40,7 @@ export async function startBrokering(
   const recorder = stack.use(new AuditRecorder(planned.contents, spec.sandbox));
   const policy = stack.use(new LivePolicy(session, planned, resolved, reach));
   const approver = stack.use(
-    new Approver(session, {
+    await spec.extensions.approver(session, {
       sandbox: spec.sandbox,
       log: planned.contents,
       redact: (text) => resolved.recordRedactor.redactText(text),

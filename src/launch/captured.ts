@@ -1,4 +1,5 @@
 /** Runs a command that a program, not the user, asked for, and hands back its redacted output. */
+
 import { realpathSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import { UnseenError } from "../base/errors.ts";
@@ -8,9 +9,10 @@ import { cutMiddle } from "../base/text/cut.ts";
 import { runCaptured, type StreamName } from "../os/process/capture.ts";
 import type { Command, Starter } from "../os/process/types.ts";
 import { namesByDelivery } from "../project/plan.ts";
-import type { Session } from "../vault/session.ts";
+import type { Session } from "../project/trust.ts";
 import type { RefusedHost } from "./recorder.ts";
 import type { SandboxRequest } from "./request.ts";
+import type { Purpose } from "./sandbox.ts";
 import { openSandbox } from "./sandbox.ts";
 
 export const DEFAULT_TIMEOUT_SECONDS = 300;
@@ -50,7 +52,7 @@ export interface CallResult extends CallOutput {
 /** `request` is what the user granted when the server started, and `action` names the call in the audit log. */
 export async function runWalled(
   session: Session,
-  { request, action }: { request: SandboxRequest; action: string },
+  { request, ...purpose }: { request: SandboxRequest } & Pick<Purpose, "action" | "extensions">,
   call: CapturedCall,
 ): Promise<CallResult> {
   const { root, manifest, address } = session.workspace;
@@ -61,7 +63,7 @@ export async function runWalled(
   await using sandbox = await openSandbox(
     session.overheardBy((message) => later.add(message)),
     request,
-    { action, argv: call.argv, unbound },
+    { ...purpose, argv: call.argv, unbound },
   );
   const output = await capture(sandbox.wall, sandbox.command(call.argv, cwd), sandbox.redactor, call);
   // Requests that were still in flight are counted as the broker stops.

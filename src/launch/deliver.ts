@@ -4,7 +4,7 @@ import type { GuestAccess } from "../broker/guest/socket.ts";
 import { childEnvironment, whyNotAVariable } from "../os/process/environment.ts";
 import type { Environment } from "../os/process/types.ts";
 import type { Delivery } from "../project/plan.ts";
-import type { Session } from "../vault/session.ts";
+import type { Session } from "../project/trust.ts";
 import { isSourceCredential } from "../vault/sources/sources.ts";
 import type { Wall } from "../wall/types.ts";
 import type { Planned } from "./prepare.ts";

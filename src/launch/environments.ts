@@ -1,8 +1,9 @@
 /** The environment of a start's commands: one, or in a monorepo one for each package. */
+
 import { folderOfPackage, splitKey } from "../base/packages.ts";
 import type { Delivery } from "../project/plan.ts";
 import { packagesOf } from "../project/specs.ts";
-import type { Session } from "../vault/session.ts";
+import type { Session } from "../project/trust.ts";
 import { type DeliverySite, type Variables, variablesIn } from "./deliver.ts";
 import type { PackageSwitch } from "./package-switch.ts";
 

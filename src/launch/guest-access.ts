@@ -4,9 +4,9 @@ import { UnseenError } from "../base/errors.ts";
 import type { RedactTarget } from "../base/redact/redactor.ts";
 import type { GuestAccess, GuestListing } from "../broker/guest/socket.ts";
 import type { Delivery } from "../project/plan.ts";
+import type { Session } from "../project/trust.ts";
 import type { AuditEvent } from "../vault/audit-chain.ts";
 import { Contents, checkNotSignOnly } from "../vault/secrets/contents.ts";
-import type { Session } from "../vault/session.ts";
 import type { Planned, Resolved } from "./prepare.ts";
 
 type Action = "fetch" | "sign" | "stat";

@@ -6,10 +6,10 @@ import { parseManifest } from "../project/manifest/file.ts";
 import type { NetworkPolicy } from "../project/manifest/manifest.ts";
 import { assignDeliveries, type Delivery } from "../project/plan.ts";
 import { allSpecs } from "../project/specs.ts";
+import type { Session } from "../project/trust.ts";
 import { provenContent } from "../project/trust.ts";
 import { MANIFEST_NAME } from "../project/workspace.ts";
 import { Contents, type SecretSpec, sameOrigin } from "../vault/secrets/contents.ts";
-import type { Session } from "../vault/session.ts";
 import type { Planned, Resolved } from "./prepare.ts";
 import { lookUpGrants } from "./request.ts";
 

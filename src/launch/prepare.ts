@@ -5,9 +5,9 @@ import { UnseenError } from "../base/errors.ts";
 import { MIN_REDACTED_BYTES, Redactor } from "../base/redact/redactor.ts";
 import { type Delivery, type DeliveryRules, givesRealValue, namesByDelivery, planDeliveries } from "../project/plan.ts";
 import { allSpecs } from "../project/specs.ts";
+import type { Session } from "../project/trust.ts";
 import { Contents, type SecretSpec } from "../vault/secrets/contents.ts";
 import { readAll } from "../vault/secrets/reading.ts";
-import type { Session } from "../vault/session.ts";
 import { type LaunchRequest, lookUpGrants, type NamedGrant, namedGrants } from "./request.ts";
 
 export interface Planned {

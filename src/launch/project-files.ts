@@ -8,10 +8,10 @@ import { folderOfPackage, pathsNamedBy, splitKey } from "../base/packages.ts";
 import { someNames } from "../base/text/cut.ts";
 import { readBounded } from "../os/files.ts";
 import { type Delivery, givesRealValue } from "../project/plan.ts";
+import type { Session } from "../project/trust.ts";
 import { formatExport, whyNotExported } from "../vault/formats/export-file.ts";
 import type { Contents } from "../vault/secrets/contents.ts";
 import { readAll } from "../vault/secrets/reading.ts";
-import type { Session } from "../vault/session.ts";
 import type { CredentialFile, Wall } from "../wall/types.ts";
 import { bytesOf, type Variables, variablesIn } from "./deliver.ts";
 

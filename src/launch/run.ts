@@ -9,9 +9,10 @@ import { childEnvironment, type HostEnvironment } from "../os/process/environmen
 import { localStarter, replaceProcess } from "../os/process/local.ts";
 import type { Command } from "../os/process/types.ts";
 import { isTerminal } from "../os/terminal/terminal.ts";
+import type { Session } from "../project/trust.ts";
 import { vaultExists, vaultHome } from "../vault/home.ts";
 import type { Address } from "../vault/listing.ts";
-import type { Session, Surroundings } from "../vault/session.ts";
+import type { Surroundings } from "../vault/session.ts";
 import { type DeliverySite, deliverFiles, environmentMaker, plannedVariables } from "./deliver.ts";
 import { enclosingSandbox, listEnclosing } from "./enclosing.ts";
 import { hasPackages, openEnvironments } from "./environments.ts";

@@ -3,12 +3,11 @@ import { join, resolve } from "node:path";
 import type { SecretMap } from "../base/crypto/secret-value.ts";
 import { UnseenError } from "../base/errors.ts";
 import type { Redactor, RedactTarget } from "../base/redact/redactor.ts";
-import { agentProfile } from "../features/agents/profiles.ts";
 import type { Command } from "../os/process/types.ts";
 import type { Delivery, DeliveryRules } from "../project/plan.ts";
+import type { Session } from "../project/trust.ts";
 import { whyUnusable } from "../protocols/bindable.ts";
 import { vaultHome } from "../vault/home.ts";
-import type { Session } from "../vault/session.ts";
 import { credentialFiles } from "../vault/sources/credentials.ts";
 import { referencedFile } from "../vault/sources/reference.ts";
 import { standInCache } from "../vault/stand-in-cache.ts";
@@ -26,6 +25,7 @@ import {
   writeSecretFiles,
 } from "./deliver.ts";
 import { hasSecretTable, openEnvironments } from "./environments.ts";
+import type { Extensions } from "./extensions.ts";
 import { PlannedAccess } from "./guest-access.ts";
 import { auditAndResolve, type Planned, planLaunch } from "./prepare.ts";
 import { describeCredentialFiles, dotenvFiles, filesPointedTo, fillDotenvFiles } from "./project-files.ts";
@@ -43,6 +43,7 @@ export interface Purpose extends Pick<DeliveryRules, "unbound" | "neverReal"> {
   /** For the audit log, when what confines the guest is not the request's back end. */
   readonly backend?: string;
   readonly lasting?: Lasting;
+  readonly extensions: Extensions;
 }
 
 /** What a sandbox has that outlives its start. */
@@ -89,11 +90,11 @@ export function planSandbox(
 }
 
 export async function openSandbox(session: Session, request: SandboxRequest, purpose: Purpose): Promise<Sandbox> {
-  const { lasting } = purpose;
+  const { lasting, extensions } = purpose;
   const name = lasting?.name ?? `sb-${randomBytes(4).toString("hex")}`;
   const planned = await planSandbox(session, request, purpose);
   const { plan } = planned;
-  const profile = purpose.program === undefined ? undefined : agentProfile(purpose.program);
+  const agent = purpose.program === undefined ? undefined : extensions.agent(purpose.program);
 
   await using stack = new AsyncDisposableStack();
   const project = { id: planned.contents.place.project.id, cache: standInCache(vaultHome(session.user.env)) };
@@ -103,6 +104,7 @@ export async function openSandbox(session: Session, request: SandboxRequest, pur
   const opening = openWall({
     ...wallSpec(session, request, plan, purpose),
     pointedTo: await filesPointedTo(session, planned.contents, plan),
+    agent: agent?.config,
     dotenvFiles: [...dotenv.keys()],
     standIns: { seed: project.id, cache: project.cache },
     secretFiles: fileNames.length > 0,
@@ -124,12 +126,13 @@ export async function openSandbox(session: Session, request: SandboxRequest, pur
     session,
     {
       sandbox: name,
-      request: { ...request, allow: [...(request.allow ?? []), ...(profile?.hosts ?? [])] },
+      request: { ...request, allow: [...(request.allow ?? []), ...(agent?.hosts ?? [])] },
       planned,
       resolved,
       listen: async () => (await opening).listenTcp(),
       requireToken: opened.then((wall) => wall?.sharesLoopback ?? true),
-      steadyPlaceholders: profile !== undefined,
+      extensions,
+      steadyPlaceholders: agent !== undefined,
     },
     stack,
   );
@@ -149,7 +152,7 @@ export async function openSandbox(session: Session, request: SandboxRequest, pur
   ]);
   const variables = plannedVariables(session, planned, resolvedValues);
   await fillDotenvFiles(wall, dotenv, { plan, variables });
-  const make = environmentMaker(session, plan, { passEnv: request.passEnv ?? [], fallback: profile?.passEnv });
+  const make = environmentMaker(session, plan, { passEnv: request.passEnv ?? [], fallback: agent?.passEnv });
   const environments = await openEnvironments(session, wall, {
     plan,
     variables,
@@ -160,15 +163,15 @@ export async function openSandbox(session: Session, request: SandboxRequest, pur
     hostPrograms: wall.backend !== "container",
   });
 
-  const added = wall.backend === "none" ? undefined : profile?.behindWall;
+  const added = wall.backend === "none" ? undefined : agent?.behindWall;
   const adapted = (argv: readonly string[]) =>
-    added && agentProfile(argv[0] ?? "") === profile ? argv.toSpliced(1, 0, ...added) : argv;
+    added && extensions.agent(argv[0] ?? "")?.name === agent?.name ? argv.toSpliced(1, 0, ...added) : argv;
 
   const owned = stack.move();
   return {
     name,
     wall,
-    notice: added && `${profile?.name} runs with ${added.join(" ")}, since its own sandbox cannot start in this one`,
+    notice: added && `${agent?.name} runs with ${added.join(" ")}, since its own sandbox cannot start in this one`,
     covered: describeCredentialFiles(wall.credentialFiles, session.workspace.root),
     plan,
     redactor: resolved.redactor,

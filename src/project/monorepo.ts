@@ -1,10 +1,11 @@
 /** Tells when a file that is being imported belongs to one package of a monorepo, and not to the whole project. */
+
 import { type Dirent, existsSync, readdirSync, readFileSync, realpathSync } from "node:fs";
 import { basename, dirname, join, relative } from "node:path";
 import { isEnvFile, isWithin } from "../base/file-rules.ts";
 import { checkPackagePath, folderOfPackage, packageAt } from "../base/packages.ts";
-import { Session } from "../vault/session.ts";
-import { addPackage } from "./trust.ts";
+import type { Session } from "./trust.ts";
+import { addPackage, checkTrust } from "./trust.ts";
 import { findWorkspace } from "./workspace.ts";
 
 const PACKAGE_FILE =
@@ -21,8 +22,9 @@ export async function sessionForFile(session: Session, file: string): Promise<Se
   if (path === undefined) return realpathSync(dirname(file)) === workspace.root ? session.inFolder("") : session;
   if (!workspace.file || workspace.manifest.packages.includes(path)) return session.inFolder(folderOfPackage(path));
   await addPackage(vault, workspace.file, path);
-  const address = { ...workspace.address, folder: folderOfPackage(path) };
-  return Session.open(vault, await findWorkspace(vault.database, workspace.root, address), session.user);
+  const edited = await findWorkspace(vault.database, workspace.root, workspace.address);
+  await checkTrust(vault, edited.file);
+  return session.inFolder(folderOfPackage(path), edited);
 }
 
 /** The path of the package that the file belongs to, whether unseen.toml lists it yet or not. */

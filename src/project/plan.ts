@@ -9,6 +9,9 @@ export type Delivery =
   | { readonly kind: "placeholder"; readonly spec: SecretSpec; readonly in: "environment" | "file" }
   | { readonly kind: "withheld"; readonly spec: SecretSpec; readonly reason: string };
 
+/** The names that each kind of delivery carries. */
+export type Deliveries = Partial<Record<Delivery["kind"], string[]>>;
+
 /** A delivery that the user asked for by name. */
 export interface DeliveryGrant {
   readonly kind: "environment" | "file" | "on-demand" | "sign";
@@ -72,7 +75,7 @@ export function assignDeliveries(
 }
 
 /** The names that each kind of delivery carries. A kind that carries none is left out. */
-export function namesByDelivery(plan: readonly Delivery[]): Partial<Record<Delivery["kind"], string[]>> {
+export function namesByDelivery(plan: readonly Delivery[]): Deliveries {
   const groups = Map.groupBy(plan, ({ kind }) => kind);
   return Object.fromEntries([...groups].map(([kind, group]) => [kind, group.map(({ spec }) => spec.key)]));
 }

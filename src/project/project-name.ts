@@ -1,8 +1,8 @@
 import { basename } from "node:path";
+import { localOf } from "../vault/open-store.ts";
 import type { Queries } from "../vault/store/database.ts";
 import { allTrust } from "../vault/store/identities.ts";
 import { findProject } from "../vault/store/places.ts";
-import { localOf } from "../vault/store/store.ts";
 import { parseManifest } from "./manifest/file.ts";
 import { MANIFEST_NAME, readManifestFile } from "./workspace.ts";
 

@@ -3,7 +3,7 @@
 import { folderOfPackage, packageKey } from "../base/packages.ts";
 import type { Binding } from "../protocols/binding.ts";
 import { Contents, type SecretSpec, sameOrigin } from "../vault/secrets/contents.ts";
-import type { Session } from "../vault/session.ts";
+import type { Session } from "./trust.ts";
 
 /** A package adds what it has differently from the root, each under its `packageKey`. */
 export async function allSpecs(session: Session, contents: Contents): Promise<SecretSpec[]> {

@@ -2,9 +2,9 @@ import { UnseenError } from "../base/errors.ts";
 import { type HostEnv, noVault, vaultExists, vaultFile, vaultHome } from "../vault/home.ts";
 import { KeyCache } from "../vault/keys/key-cache.ts";
 import { type Address, listSecrets } from "../vault/listing.ts";
+import { openStore } from "../vault/open-store.ts";
 import { isoTime } from "../vault/secrets/secret-info.ts";
 import type { Queries } from "../vault/store/database.ts";
-import { openStore } from "../vault/store/store.ts";
 import { findManifestFile, findWorkspace } from "./workspace.ts";
 
 export interface Status extends Lock, Standing {

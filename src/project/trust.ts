@@ -4,25 +4,29 @@ import { UnseenError } from "../base/errors.ts";
 import { overwrite, StagedFile } from "../os/files.ts";
 import type { AuditEvent } from "../vault/audit-chain.ts";
 import type { Address } from "../vault/listing.ts";
+import { manifestDigest } from "../vault/manifest-digest.ts";
+import { isShared, localOf, writeLocally } from "../vault/open-store.ts";
 import { ensurePlace } from "../vault/places.ts";
 import { tampered } from "../vault/secrets/secret-info.ts";
+import type { VaultSession } from "../vault/session.ts";
 import type { Queries } from "../vault/store/database.ts";
 import { findTrust, saveTrust, type TrustRow } from "../vault/store/identities.ts";
 import { manifestsWithDigest, saveManifest } from "../vault/store/manifests.ts";
-import { isShared, localOf, writeLocally } from "../vault/store/store.ts";
 import { ifWithinReach } from "../vault/team/refusals.ts";
 import type { Vault } from "../vault/vault.ts";
 import { newManifestText, parseManifest, withAllowedHosts, withPackage, withSetting } from "./manifest/file.ts";
 import {
   MANIFEST_NAME,
   type ManifestFile,
-  manifestDigest,
   readManifestFile,
   untrusted,
   untrustedByMembers,
   type Workspace,
   workspaceOf,
 } from "./workspace.ts";
+
+/** An unlocked vault and a workspace whose trust has been proven. */
+export type Session = VaultSession<Workspace>;
 
 /** What the user last trusted in this folder, authenticated. A token trusts no folder. */
 export async function provenContent(vault: Vault, queries: Queries, folder: string): Promise<string | undefined> {

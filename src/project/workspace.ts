@@ -2,16 +2,16 @@
 
 import { realpathSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { digest } from "../base/crypto/digest.ts";
 import { UnseenError } from "../base/errors.ts";
 import { checkFolder, checkLabel } from "../base/names.ts";
 import { folderOfPackage, packageAt } from "../base/packages.ts";
 import { readBounded } from "../os/files.ts";
 import type { Address } from "../vault/listing.ts";
+import { manifestDigest } from "../vault/manifest-digest.ts";
+import { localOf, Store } from "../vault/open-store.ts";
 import type { Queries } from "../vault/store/database.ts";
 import { findOwner, findTrust } from "../vault/store/identities.ts";
 import { manifestsWithDigest } from "../vault/store/manifests.ts";
-import { localOf, Store } from "../vault/store/store.ts";
 import { decodeManifest, MAX_MANIFEST_BYTES, parseManifest } from "./manifest/file.ts";
 import { DEFAULT_MANIFEST, type Manifest } from "./manifest/manifest.ts";
 
@@ -53,11 +53,6 @@ export async function trustedContent(queries: Queries, folder: string): Promise<
   const local = localOf(queries);
   const owner = await findOwner(local);
   return owner && (await findTrust(local, owner.id, folder))?.content;
-}
-
-/** How a project knows an unseen.toml that a member has trusted, wherever it is checked out. */
-export function manifestDigest(file: ManifestFile): string {
-  return digest(["manifest", file.content]);
 }
 
 /**

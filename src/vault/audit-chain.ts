@@ -1,4 +1,3 @@
-import type { AuditDetail } from "../audit/log.ts";
 import { type Mac, NO_MAC } from "../base/crypto/ciphertext.ts";
 import type { MacFields } from "../base/crypto/fields.ts";
 import type { Authenticator } from "../base/crypto/mac.ts";
@@ -6,6 +5,8 @@ import { type AuditHeadRow, type AuditRow, addAuditRows, findAuditHead, saveAudi
 import type { Queries } from "./store/database.ts";
 
 /** Something that happened. It holds names, never values. */
+export type AuditDetail = Readonly<Record<string, string | number | boolean | readonly string[] | undefined>>;
+
 export interface AuditEvent {
   readonly action: string;
   readonly outcome?: AuditRow["outcome"];

@@ -1,12 +1,13 @@
 /** Makes, renames, removes and restores projects, environments and folders. */
 
-import type { AuditDetail } from "../audit/log.ts";
 import { randomKey } from "../base/crypto/aead.ts";
 import { UnseenError } from "../base/errors.ts";
+import type { AuditDetail } from "./audit-chain.ts";
 import { type AuditEvent, startChain } from "./audit-chain.ts";
 import { ProjectKey } from "./keys/project-key.ts";
 import { ancestry } from "./layers.ts";
 import { type Address, isLive, livePlaces, placeAt, projectNamed } from "./listing.ts";
+import { isShared } from "./open-store.ts";
 import type { Queries } from "./store/database.ts";
 import { saveProjectKey } from "./store/identities.ts";
 import {
@@ -20,7 +21,6 @@ import {
   saveProject,
 } from "./store/places.ts";
 import { countSecrets } from "./store/secrets.ts";
-import { isShared } from "./store/store.ts";
 import { advancePin } from "./team/checkpoints.ts";
 import { foundRoster } from "./team/enrol.ts";
 import type { Place, Vault } from "./vault.ts";

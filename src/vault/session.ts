@@ -1,7 +1,5 @@
 import type { SecretValue } from "../base/crypto/secret-value.ts";
 import { folderOfPackage } from "../base/packages.ts";
-import { checkTrust } from "../project/trust.ts";
-import type { Workspace } from "../project/workspace.ts";
 import type { AuditEvent } from "./audit-chain.ts";
 import type { HostEnv } from "./home.ts";
 import type { Lookup } from "./layers.ts";
@@ -29,39 +27,46 @@ export interface Change {
   readonly events: AuditEvent[];
 }
 
-/** An unlocked vault and a workspace whose trust has been proven. All work on secrets starts from one. */
-export class Session {
-  private constructor(
+/** What the vault needs to know of the project that it is used for. */
+export interface SecretScope extends Lookup {
+  readonly root: string;
+  readonly manifest: {
+    readonly packages: readonly string[];
+    readonly require: readonly string[];
+    /** Name to reference. */
+    readonly secrets: ReadonlyMap<string, string>;
+  };
+  readonly file?: { readonly content: string };
+}
+
+/** An unlocked vault, at one place. All work on secrets starts from one. */
+export class VaultSession<Scope extends SecretScope = SecretScope> {
+  constructor(
     readonly vault: Vault,
-    readonly workspace: Workspace,
+    readonly workspace: Scope,
     readonly user: Surroundings,
     /** Secrets that belong to one sandbox. Each hides the project's secret of that name. */
     readonly own: ReadonlyMap<string, SecretValue> = new Map(),
   ) {}
 
-  static async open(vault: Vault, workspace: Workspace, user: Surroundings): Promise<Session> {
-    await checkTrust(vault, workspace.file);
-    return new Session(vault, workspace, user);
-  }
-
-  owning(own: ReadonlyMap<string, SecretValue>): Session {
-    return new Session(this.vault, this.workspace, this.user, own);
+  owning(own: ReadonlyMap<string, SecretValue>): VaultSession<Scope> {
+    return new VaultSession(this.vault, this.workspace, this.user, own);
   }
 
   /** The same session, whose warnings go to `listener` too. */
-  overheardBy(listener: (message: string) => void): Session {
+  overheardBy(listener: (message: string) => void): VaultSession<Scope> {
     const { env, cwd, warn } = this.user;
     const both = (message: string): void => {
       listener(message);
       warn(message);
     };
-    return new Session(this.vault, this.workspace, { env, cwd, warn: both }, this.own);
+    return new VaultSession(this.vault, this.workspace, { env, cwd, warn: both }, this.own);
   }
 
   /** The same session, in another folder of its environment. */
-  inFolder(folder: string): Session {
-    const workspace = { ...this.workspace, address: { ...this.workspace.address, folder } };
-    return new Session(this.vault, workspace, this.user, this.own);
+  inFolder(folder: string, scope: Scope = this.workspace): VaultSession<Scope> {
+    const workspace = { ...scope, address: { ...this.workspace.address, folder } };
+    return new VaultSession(this.vault, workspace, this.user, this.own);
   }
 
   async place(): Promise<Place> {

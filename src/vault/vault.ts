@@ -5,10 +5,10 @@ import { Keyring, type TokenAnchor } from "./keys/keyring.ts";
 import type { ProjectKey } from "./keys/project-key.ts";
 import type { Lookup } from "./layers.ts";
 import { type Address, isAt, layersAt, placeAt } from "./listing.ts";
+import { localOf, writeLocally } from "./open-store.ts";
 import { tampered } from "./secrets/secret-info.ts";
 import type { Database, Queries } from "./store/database.ts";
 import { findProjectById, type PlaceRow, type ProjectRow, raiseRevision } from "./store/places.ts";
-import { localOf, writeLocally } from "./store/store.ts";
 import { notForTokens, outOfScope } from "./team/refusals.ts";
 import type { TokenLimits } from "./team/roster.ts";
 

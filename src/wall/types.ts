@@ -1,9 +1,19 @@
+import type { FilePolicy } from "../base/file-rules.ts";
 import type { StandInCache } from "../base/values/stand-in/stand-in.ts";
 import type { HostEnvironment } from "../os/process/environment.ts";
 import type { Starter } from "../os/process/types.ts";
-import type { FilePolicy } from "../project/manifest/manifest.ts";
 
 export type Backend = "bwrap" | "seatbelt" | "container" | "none";
+
+/** An agent's config folder, of which the guest gets a private copy. */
+export interface AgentConfig {
+  /** Below HOME. */
+  readonly folder: string;
+  /** The variable that tells the agent where it is. */
+  readonly variable?: string;
+  /** Makes the copy if there is none, and returns its path. */
+  copy(spec: WallSpec, home: string): string;
+}
 
 export interface WallSpec {
   readonly backend: Backend | "auto";
@@ -22,8 +32,9 @@ export interface WallSpec {
   readonly dotenvFiles?: readonly string[];
   readonly forward: readonly number[];
   readonly publish: readonly number[];
-  /** The command's name, from the user and never from an agent. It selects a profile, and is made visible. */
+  /** The command's name, from the user and never from an agent. It is made visible. */
   readonly program?: string;
+  readonly agent?: AgentConfig;
   /** A private host folder for what must outlast a run, such as an agent's copy of its config. */
   readonly stateFolder: string;
   /** A private host folder to be the guest's HOME, in place of one that goes with the wall. */

@@ -5,77 +5,117 @@ import { join } from "node:path";
 import { importsOf, reachableFrom, sources } from "../support/imports.ts";
 import { ROOT, scratch } from "../support/scratch.ts";
 
-/** From the top floor down, as in docs/architecture.md. */
-const FLOORS = [
-  ["cli", "mcp", "server"],
-  ["launch", "deploy"],
+/** From the top down, as in docs/architecture.md. */
+const LAYERS = [
+  ["cli", "http"],
+  ["features"],
+  ["kit"],
+  ["launch"],
   ["broker"],
   ["wall"],
+  ["protocols"],
+  ["project"],
+  ["audit"],
   ["vault"],
-  ["sources"],
-  ["runner"],
-  ["store"],
-  ["crypto", "redact", "policy", "formats"],
-  ["errors.ts", "limits.ts"],
+  ["os"],
+  ["base"],
 ];
-const DECRYPTION = ["crypto/aead.ts", "crypto/key-wrap.ts", "vault/unlock.ts", "sources/sources.ts"];
+const DECRYPTION = [
+  "base/crypto/aead.ts",
+  "base/crypto/key-wrap.ts",
+  "vault/keys/unlock.ts",
+  "vault/sources/sources.ts",
+];
 
-const roomOf = (path) => path.split("/")[0];
-const floorOf = (path) => FLOORS.findIndex((rooms) => rooms.includes(roomOf(path)));
-const filesIn = (...rooms) => [...sources.keys()].filter((path) => rooms.includes(roomOf(path)));
+const everything = [...sources.keys()];
+const isIn = (path, ...folders) => folders.some((folder) => path.startsWith(`${folder}/`));
+const layerOf = (path) => LAYERS.findIndex((folders) => isIn(path, ...folders));
+const filesIn = (...folders) => everything.filter((path) => isIn(path, ...folders));
 const edges = (files, options) => files.flatMap((from) => importsOf(from, options).map((to) => ({ from, to })));
 const matching = (files, pattern) => files.filter((path) => pattern.test(sources.get(path)));
-const everything = [...sources.keys()];
+const outside = (folder, files) => files.filter((path) => !isIn(path, folder));
+const internal = edges(everything, { types: true }).filter(({ to }) => sources.has(to));
 
-test("every file is in a room, and imports point down, never up", () => {
-  expect(everything.filter((path) => floorOf(path) < 0)).toEqual([]);
-  const internal = edges(everything, { types: true }).filter(({ to }) => sources.has(to));
-  expect(internal).toContainEqual({ from: "launch/run.ts", to: "runner/local.ts" });
-  expect(internal.filter(({ from, to }) => floorOf(to) < floorOf(from))).toEqual([]);
+test("every file is in a layer, and imports point down, never up", () => {
+  expect(everything.filter((path) => layerOf(path) < 0)).toEqual([]);
+  expect(internal).toContainEqual({ from: "launch/run.ts", to: "os/process/local.ts" });
+  const upward = internal.filter(({ from, to }) => layerOf(to) < layerOf(from));
+  expect(upward.filter(({ from, to }) => !isIn(from, "protocols") && !isIn(to, "protocols"))).toEqual([]);
 });
 
-test("the broker and the wall cannot open the vault, and the wall knows nothing of the broker", () => {
-  const forbidden = ({ to }) => ["vault", "store", "sources"].includes(roomOf(to));
-  expect(edges(filesIn("broker", "wall"), { types: true }).filter(forbidden)).toEqual([]);
+test("no feature imports another", () => {
+  const between = internal.filter(({ from, to }) => isIn(from, "features") && isIn(to, "features"));
+  expect(between).not.toEqual([]);
+  expect(between.filter(({ from, to }) => from.split("/")[1] !== to.split("/")[1])).toEqual([]);
 });
 
-test("only runner/ can start a process", () => {
+test("an exported type's name has one meaning", () => {
+  const declared = everything.flatMap((path) =>
+    [...sources.get(path).matchAll(/^export (?:abstract )?(?:interface|type|class) (\w+)/gm)].map(([, name]) => ({
+      name,
+      path,
+    })),
+  );
+  expect(declared).toContainEqual({ name: "Vault", path: "vault/vault.ts" });
+  expect([...Map.groupBy(declared, ({ name }) => name).values()].filter((same) => same.length > 1)).toEqual([]);
+});
+
+test("the broker and the wall cannot open the vault", () => {
+  expect(
+    internal.filter(({ from, to }) => isIn(from, "broker", "wall") && isIn(to, "project", "audit", "vault")),
+  ).toEqual([]);
+});
+
+test("a session starts in one place, which proves the trust in unseen.toml", () => {
+  expect(matching(everything, /new VaultSession\(/).sort()).toEqual(["launch/session.ts", "vault/session.ts"]);
+});
+
+test("only os/ can start a process", () => {
   const starts =
     /child_process|node:cluster|Bun\.spawn|Bun\.\$|Bun\.openInEditor|from "bun"|process\.execve|"(posix_spawnp?|exec[lv]p?e?|v?fork|system|popen)"/;
-  expect(matching(filesIn("runner"), starts)).not.toEqual([]);
-  expect(matching(everything, starts).filter((path) => roomOf(path) !== "runner")).toEqual([]);
+  expect(matching(filesIn("os"), starts)).not.toEqual([]);
+  expect(outside("os", matching(everything, starts))).toEqual([]);
 });
 
-test("no surface starts a command, a wall or a broker by itself", () => {
-  const beneath = ["runner/spawn.ts", "runner/local.ts", "wall/wall.ts", "broker/broker.ts", "vault/contents.ts"];
-  expect(edges(filesIn("cli", "mcp", "server")).filter(({ to }) => beneath.includes(to))).toEqual([]);
+test("no command, route or tool starts a process, a wall or a broker, or reads a value, by itself", () => {
+  const beneath = [
+    "os/process/spawn.ts",
+    "os/process/local.ts",
+    "wall/wall.ts",
+    "broker/broker.ts",
+    "vault/secrets/contents.ts",
+  ];
+  const surfaces = [
+    ...filesIn("cli", "http", "kit"),
+    ...filesIn("features").filter((path) => /(commands|actions|routes?|tools?)\.ts$/.test(path)),
+  ];
+  expect(beneath.filter((path) => !sources.has(path))).toEqual([]);
+  expect(
+    edges(surfaces.filter((path) => path !== "features/deploy/tool.ts")).filter(({ to }) => beneath.includes(to)),
+  ).toEqual([]);
 });
 
-test("the pure rooms do no I/O", () => {
+test("base/ and the readers of formats do no I/O", () => {
   const io =
     /"node:(fs|http|https|http2|tls|dns|dgram|tty)|"bun:|\bfetch\(|Bun\.(file|write|connect|listen)|process\.(env|std)/;
-  expect(matching(filesIn("vault"), io)).not.toEqual([]);
-  expect(matching(filesIn("crypto", "redact", "policy", "formats"), io)).toEqual([]);
+  expect(matching(filesIn("os"), io)).not.toEqual([]);
+  expect(matching(filesIn("base", "vault/formats", "project/manifest", "kit/mcp-config"), io)).toEqual([]);
 });
 
-test("only store/ speaks SQL, and it can name no key and no value", () => {
-  expect(
-    matching(everything, /"bun:sqlite"|\b(SELECT .* FROM|INSERT INTO)\b/).filter((path) => roomOf(path) !== "store"),
-  ).toEqual([]);
-  const outside = edges(filesIn("store"), { types: true }).filter(
-    ({ to }) => sources.has(to) && roomOf(to) !== "store",
-  );
-  expect([...new Set(outside.map(({ to }) => to))].sort()).toEqual(["crypto/ciphertext.ts", "errors.ts"]);
-  expect(matching(everything, /\bas (Ciphertext|Mac)\b/).filter((path) => roomOf(path) !== "crypto")).toEqual([]);
+test("only vault/store/ speaks SQL, and it can name no key and no value", () => {
+  expect(outside("vault/store", matching(everything, /"bun:sqlite"|\b(SELECT .* FROM|INSERT INTO)\b/))).toEqual([]);
+  const reached = internal.filter(({ from }) => isIn(from, "vault/store")).map(({ to }) => to);
+  expect([...new Set(outside("vault/store", reached))].sort()).toEqual(["base/crypto/ciphertext.ts", "base/errors.ts"]);
+  expect(outside("base/crypto", matching(everything, /\bas (Ciphertext|Mac)\b/))).toEqual([]);
 });
 
 test("the compiler refuses to hand store/ bytes that are not ciphertext", () => {
   const folder = scratch();
   const source = (path) => JSON.stringify(join(ROOT, "src", path));
   const lines = [
-    `import { seal } from ${source("crypto/aead.ts")};`,
-    `import type { SecretValue } from ${source("crypto/secret-value.ts")};`,
-    `import type { Queries } from ${source("store/database.ts")};`,
+    `import { seal } from ${source("base/crypto/aead.ts")};`,
+    `import type { SecretValue } from ${source("base/crypto/secret-value.ts")};`,
+    `import type { Queries } from ${source("vault/store/database.ts")};`,
     "declare const queries: Queries, value: SecretValue;",
     'queries.run("", [seal(value, value.expose(), "")]);',
     'queries.run("", [value.expose()]);',
@@ -96,11 +136,22 @@ test.each([
   "cli/commands/status.ts",
   "cli/commands/completion.ts",
   "vault/listing.ts",
-  "vault/audit-log.ts",
+  "audit/log.ts",
+  "features/mcp-server/read-tools.ts",
 ])("%s cannot reach decryption", (path) => {
   expect(DECRYPTION.filter((file) => reachableFrom("cli/commands/secrets.ts").has(file))).toEqual(DECRYPTION);
   expect(sources.has(path)).toBe(true);
   expect(DECRYPTION.filter((file) => reachableFrom(path).has(file))).toEqual([]);
+});
+
+test("the read-only MCP tools are all in the file that cannot reach decryption", () => {
+  const names = sources.get("features/mcp-server/read-tools.ts").matchAll(/registerTool\(\s*"([\w-]+)"/g);
+  expect([...names].map(([, name]) => name)).toEqual([
+    "status",
+    "list-projects",
+    "list-secrets",
+    "get-current-project",
+  ]);
 });
 
 test("the bundles load nothing but what is built into Bun, so no folder above them can supply code", () => {

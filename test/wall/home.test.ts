@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { mkdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
+import { knownAgent } from "../../src/features/agents/agent.ts";
 import { agentProfile } from "../../src/features/agents/profiles.ts";
 import { User } from "../support/cli.ts";
 import { canary } from "../support/scratch.ts";
@@ -82,7 +83,7 @@ test("an agent gets a lasting private copy of its config, less other services' k
   put(join(user.home, ".claude/CLAUDE.md"), "mine");
   put(join(user.home, ".claude/.credentials.json"), "login");
   put(join(user.home, ".claude/projects/other/chat.jsonl"), token);
-  const spec = { program: "claude" };
+  const spec = { program: "claude", agent: knownAgent("claude").config };
   const first = await inside(user, 'cd "$CLAUDE_CONFIG_DIR"; cat .claude.json; echo changed > CLAUDE.md', spec);
   expect(JSON.parse(first)).toEqual({ theme: "dark", mcpServers: { tracker: { command: "tracker" } } });
   const second = `cat ~/.claude/CLAUDE.md ~/.claude/.credentials.json; ! grep -r ${token} ~`;

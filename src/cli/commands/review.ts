@@ -4,8 +4,10 @@ import type { UnseenCommand } from "../../kit/cli/command.ts";
 import { action, type Context } from "../../kit/cli/context.ts";
 import { count } from "../../kit/cli/output.ts";
 import { openSession, openVault } from "../../kit/cli/unlocking.ts";
+import { startSession } from "../../launch/session.ts";
 import { hasTerminal } from "../../os/terminal/prompt.ts";
 import { isTerminal } from "../../os/terminal/terminal.ts";
+import type { Session } from "../../project/trust.ts";
 import { formatAddress, listSecrets } from "../../vault/listing.ts";
 import {
   adviceOn,
@@ -18,7 +20,6 @@ import {
   type ReviewItem,
   storedDataWarnings,
 } from "../../vault/secrets/review.ts";
-import { Session } from "../../vault/session.ts";
 import { chooseOnScreen } from "../review-screen.ts";
 import { agentGets } from "../secret-text.ts";
 
@@ -59,7 +60,7 @@ export async function reviewOnScreen(
 async function withPassword(context: Context, { workspace }: Session): Promise<Session> {
   for (let tries = 1; ; tries++) {
     try {
-      return await Session.open(await openVault(context, "review"), workspace, context);
+      return await startSession(await openVault(context, "review"), workspace, context);
     } catch (error) {
       if (errorCode(error) !== "ERR_WRONG_PASSWORD" || tries === PASSWORD_TRIES) throw error;
       context.out.tell("That is not the password.");

@@ -9,6 +9,7 @@ import { openSession } from "../../kit/cli/unlocking.ts";
 import type { SandboxRequest } from "../../launch/request.ts";
 import { openSandbox, type Sandbox } from "../../launch/sandbox.ts";
 import { runAttached } from "../../os/process/attach.ts";
+import { EXTENSIONS } from "../extensions.ts";
 
 interface SandboxFlags extends Omit<SandboxRequest, "backend"> {
   readonly backend?: SandboxRequest["backend"] | "wasm";
@@ -85,11 +86,11 @@ async function run(context: Context, argv: string[], flags: SandboxFlags): Promi
 
 async function open(context: Context, argv: string[], { backend, ...request }: SandboxFlags): Promise<Sandbox> {
   if (backend !== "wasm") {
-    const purpose = { action: "sandbox", argv, program: argv[0], unbound: "none" } as const;
+    const purpose = { action: "sandbox", argv, program: argv[0], unbound: "none", extensions: EXTENSIONS } as const;
     return openSandbox(await openSession(context), { ...request, backend }, purpose);
   }
   const { checkWasmRequest, openWasmSandbox } = await import("../../features/wasm/sandbox.ts");
   checkWasmRequest(request, argv, context.cwd);
   const runtime = ["sandbox", "--wasm-runtime", ...(context.out.json ? ["--json"] : []), "--"];
-  return openWasmSandbox(await openSession(context), request, { argv, runtime });
+  return openWasmSandbox(await openSession(context), request, { argv, runtime, extensions: EXTENSIONS });
 }

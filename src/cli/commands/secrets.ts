@@ -1,17 +1,13 @@
 import { isUtf8 } from "node:buffer";
 import { Option } from "commander";
-import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import { AGENT_CHOICES, type AgentChoice } from "../../base/guest-delivery.ts";
-import { MAX_VALUE_BYTES } from "../../base/limits.ts";
 import { checkKeyName } from "../../base/names.ts";
 import { SCOPES } from "../../base/values/classify.ts";
 import { VALUE_TYPES } from "../../base/values/value-types.ts";
 import { type UnseenCommand, usageError, wholeNumber } from "../../kit/cli/command.ts";
 import { action, type Context } from "../../kit/cli/context.ts";
 import { localTime } from "../../kit/cli/output.ts";
-import { openSession } from "../../kit/cli/unlocking.ts";
-import { readBounded, withoutFinalNewline } from "../../os/files.ts";
-import { promptHidden } from "../../os/terminal/prompt.ts";
+import { openSession, readValue } from "../../kit/cli/unlocking.ts";
 import { isTerminal } from "../../os/terminal/terminal.ts";
 import { describeBinding } from "../../protocols/binding.ts";
 import { describeSecret, formatAddress, listSecrets } from "../../vault/listing.ts";
@@ -112,12 +108,6 @@ async function runSet(context: Context, key: string, flags: SetFlags): Promise<v
     outcome === "unchanged" ? `${key} is unchanged in ${where}` : `Stored ${key} in ${where}`,
     ...(provider ? [`Recognised as ${provider}, and bound to ${secret.hosts.join(", ")}`] : []),
   ]);
-}
-
-export async function readValue(key: string, file: string | undefined): Promise<SecretValue> {
-  if (file !== undefined) return readBounded(file, MAX_VALUE_BYTES);
-  if (isTerminal(0)) return promptHidden(`Value for ${key}: `);
-  return withoutFinalNewline(readBounded(0, MAX_VALUE_BYTES + 2, "the value"));
 }
 
 async function runGet(context: Context, key: string, { reveal }: { reveal?: boolean }): Promise<void> {

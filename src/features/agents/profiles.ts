@@ -1,14 +1,11 @@
 /** What each known coding agent needs in order to work behind a wall. */
-import { basename } from "node:path";
 
-export interface AgentProfile {
-  readonly name: string;
+import { basename } from "node:path";
+import type { Agent } from "../../launch/extensions.ts";
+
+export interface AgentProfile extends Omit<Agent, "config"> {
   /** The command that selects this profile. */
   readonly command: string;
-  /** The model provider's hosts, which stay reachable. */
-  readonly hosts: readonly string[];
-  /** Settings taken from the user's environment. None is a credential. */
-  readonly passEnv: readonly string[];
   /** The config folder, below HOME. The guest gets a lasting private copy. */
   readonly folder: string;
   /** The variable that tells the agent where its config folder is. */
@@ -17,8 +14,6 @@ export interface AgentProfile {
   readonly settings: readonly string[];
   /** Entries of the config folder that hold the agent's own login. They are copied, so a guest can read them. */
   readonly logins: readonly string[];
-  /** Arguments that turn off the agent's own sandbox, where that is on by default and cannot start inside a wall. */
-  readonly behindWall?: readonly string[];
 }
 
 export const AGENT_PROFILES: readonly AgentProfile[] = [

@@ -2,9 +2,9 @@ import { mkdirSync, rmSync } from "node:fs";
 import { UnseenError } from "../../base/errors.ts";
 import { Refusal } from "../../broker/refusal.ts";
 import type { ApprovalRequest, BrokerPolicy } from "../../broker/types.ts";
+import type { ApproverSpec, SandboxApprover } from "../../launch/extensions.ts";
+import type { Session } from "../../project/trust.ts";
 import { type HostEnv, vaultHome } from "../../vault/home.ts";
-import type { Contents } from "../../vault/secrets/contents.ts";
-import type { Session } from "../../vault/session.ts";
 import { callAttention } from "./attention.ts";
 import {
   ANSWERS,
@@ -22,13 +22,6 @@ import {
 /** `earlier` is a yes that was given for the whole run. */
 type Decision = ApprovalAnswer | "earlier" | "timeout" | "withdrawn";
 
-export interface ApproverSpec {
-  readonly sandbox: string;
-  readonly log: Pick<Contents, "record">;
-  /** Takes out every value that the sandbox was given, brokered or not. */
-  redact(text: string): string;
-}
-
 const MAX_WAITING = 32;
 const DEFAULT_SECONDS = 120;
 const POLL_MS = 50;
@@ -36,7 +29,7 @@ const POLL_MS = 50;
 const QUIET_MS = 10_000;
 
 /** A sandbox's side of approvals: it puts each question, waits for the answer, and records the decision. */
-export class Approver implements AsyncDisposable {
+export class Approver implements SandboxApprover {
   readonly #home: string;
   readonly #waitMs: number;
   readonly #forTheRun = new Set<string>();

@@ -3,8 +3,9 @@ import { action, type Context } from "../../kit/cli/context.ts";
 import { findingLines } from "../../kit/cli/findings.ts";
 import { count } from "../../kit/cli/output.ts";
 import { openVault } from "../../kit/cli/unlocking.ts";
+import { startSession } from "../../launch/session.ts";
 import { divertStdout } from "../../os/process/divert.ts";
-import { Session } from "../../vault/session.ts";
+import type { Session } from "../../project/trust.ts";
 import { type Chosen, chooseDeploy } from "./choose.ts";
 import { diagnoseDeploy } from "./doctor.ts";
 import { unsetError, unsetSecrets } from "./plan.ts";
@@ -33,7 +34,7 @@ export function register(program: UnseenCommand): void {
 
 async function withDeploy(context: Context, name: string | undefined, handler: Handler): Promise<number> {
   const chosen = chooseDeploy(await context.workspace(), name, context.flags);
-  return handler(context, await Session.open(await openVault(context), chosen.workspace, context), chosen);
+  return handler(context, await startSession(await openVault(context), chosen.workspace, context), chosen);
 }
 
 function facts({ deploy: { name, target, secrets }, workspace }: Chosen) {

@@ -6,8 +6,8 @@ import type { Workspace } from "../../project/workspace.ts";
 import { type ExportEntry, formatExport, whyNotExported } from "../../vault/formats/export-file.ts";
 import { ENGINE_VARIABLES } from "../../wall/backends/container.ts";
 import { CHECK_IMAGE, handOverScript, SECRETS_FOLDER, WAIT_THEN_START } from "./container-scripts.ts";
-import { type DeployAction, type DeployTarget, entriesOf, type Sent, type ToolSpec } from "./target.ts";
-import type { Tool } from "./tool.ts";
+import { type DeployAction, type DeployTarget, entriesOf, type Sent } from "./target.ts";
+import type { Tool, ToolSpec } from "./tool.ts";
 
 /** What both engines say of an image or a container. */
 interface Config {

@@ -1,8 +1,8 @@
 import { UnseenError } from "../../base/errors.ts";
 import { Redactor } from "../../base/redact/redactor.ts";
+import type { Finding } from "../../kit/cli/findings.ts";
+import type { Session } from "../../project/trust.ts";
 import { readAll } from "../../vault/secrets/reading.ts";
-import type { Session } from "../../vault/session.ts";
-import type { Finding } from "../doctor/diagnose.ts";
 import type { Chosen } from "./choose.ts";
 import { checkCarried, planDeploy } from "./plan.ts";
 import { entriesOf } from "./target.ts";

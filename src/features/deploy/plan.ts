@@ -1,9 +1,10 @@
 /** What a deploy would send, worked out from names alone. */
+
 import { errorCode, UnseenError } from "../../base/errors.ts";
 import { type Delivery, isMissing, planDeliveries } from "../../project/plan.ts";
+import type { Session } from "../../project/trust.ts";
 import type { ExportEntry } from "../../vault/formats/export-file.ts";
 import { Contents, type SecretSpec } from "../../vault/secrets/contents.ts";
-import type { Session } from "../../vault/session.ts";
 import type { Chosen } from "./choose.ts";
 import { whyNoVariable } from "./target.ts";
 

@@ -1,6 +1,6 @@
 import { explain } from "../../base/errors.ts";
 import { auditAndResolve } from "../../launch/prepare.ts";
-import type { Session } from "../../vault/session.ts";
+import type { Session } from "../../project/trust.ts";
 import type { Chosen } from "./choose.ts";
 import { checkCarried, planDeploy } from "./plan.ts";
 import { type DeployAction, entriesOf, type Sent } from "./target.ts";

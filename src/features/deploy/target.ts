@@ -1,7 +1,7 @@
 import type { SecretMap } from "../../base/crypto/secret-value.ts";
 import { MAX_VARIABLE_BYTES } from "../../os/process/environment.ts";
 import type { ExportEntry } from "../../vault/formats/export-file.ts";
-import type { Tool } from "./tool.ts";
+import type { Tool, ToolSpec } from "./tool.ts";
 
 /** `push` sends the values and interrupts nothing. `apply` also puts them to use. */
 export type DeployAction = "push" | "apply";
@@ -23,15 +23,6 @@ export interface DeployTarget {
 }
 
 /** The program that a target works through. */
-export interface ToolSpec {
-  /** The first that is found is used. */
-  readonly names: readonly string[];
-  /** The user's variables that it gets besides the usual ones: its login and its settings. */
-  readonly variables?: RegExp;
-  readonly cwd: string;
-  /** What to do if it is missing. */
-  readonly hint: string;
-}
 
 export interface Sent {
   readonly status: number;

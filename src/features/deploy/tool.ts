@@ -1,4 +1,5 @@
 /** Starts a target's program: from a folder that no guest can write, in a clean environment, with redacted output. */
+
 import { homedir } from "node:os";
 import { basename, resolve } from "node:path";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
@@ -11,10 +12,19 @@ import { DEFAULT_PATH, isExecutableFile } from "../../os/process/executable.ts";
 import { findProgram, runHelper } from "../../os/process/helper.ts";
 import { localStarter } from "../../os/process/local.ts";
 import type { Environment } from "../../os/process/types.ts";
-import type { Session } from "../../vault/session.ts";
+import type { Session } from "../../project/trust.ts";
 import { trustedPath } from "../../wall/backends/container.ts";
 import { trace } from "../../wall/view/host-files.ts";
-import type { ToolSpec } from "./target.ts";
+
+export interface ToolSpec {
+  /** The first that is found is used. */
+  readonly names: readonly string[];
+  /** The user's variables that it gets besides the usual ones: its login and its settings. */
+  readonly variables?: RegExp;
+  readonly cwd: string;
+  /** What to do if it is missing. */
+  readonly hint: string;
+}
 
 export interface Program {
   readonly path: string;

@@ -9,8 +9,10 @@ import { MAX_FILE_BYTES } from "../../base/limits.ts";
 import { someNames } from "../../base/text/cut.ts";
 import { classify, credentialShape } from "../../base/values/classify.ts";
 import { isFiller } from "../../base/values/filler.ts";
+import type { Finding } from "../../kit/cli/findings.ts";
 import { planLaunch } from "../../launch/prepare.ts";
 import { describeCredentialFiles, filesPointedTo } from "../../launch/project-files.ts";
+import { startSession } from "../../launch/session.ts";
 import { readBounded } from "../../os/files.ts";
 import type { Delivery } from "../../project/plan.ts";
 import type { Workspace } from "../../project/workspace.ts";
@@ -18,24 +20,18 @@ import { parseImportFile } from "../../vault/formats/import-file.ts";
 import { checkEverySecret } from "../../vault/health.ts";
 import { vaultFile, vaultHome } from "../../vault/home.ts";
 import { formatAddress, listProjects, listSecrets } from "../../vault/listing.ts";
+import { isShared, type Store } from "../../vault/open-store.ts";
 import { adviceOn, awaitsReview, deliveryOf, openReview, storedDataWarnings } from "../../vault/secrets/review.ts";
-import { Session, type Surroundings } from "../../vault/session.ts";
-import { isShared, type Store } from "../../vault/store/store.ts";
+import type { Surroundings } from "../../vault/session.ts";
 import type { Vault } from "../../vault/vault.ts";
 import { findCredentialFiles } from "../../wall/credential-files/find.ts";
 import { probeBackends } from "../../wall/wall.ts";
-import { listServers } from "../mcp-clients/configured.ts";
-
-export interface Finding {
-  readonly name: string;
-  readonly status: "ok" | "note" | "warning" | "error";
-  readonly message: string;
-  readonly hint?: string;
-}
 
 export interface Patient {
   readonly user: Surroundings;
   readonly image?: string;
+  /** Those of other features, by name. */
+  readonly checks: Readonly<Record<string, (user: Surroundings) => Promise<Finding[]>>>;
   database(): Store;
   workspace(): Promise<Workspace>;
   /** Nothing if it is locked. */
@@ -47,7 +43,9 @@ export async function diagnose(patient: Patient): Promise<{ findings: Finding[];
   const database = await findings.attempt("vault", () => checkFile(patient, findings));
   const vault = database && (await findings.attempt("lock", () => checkKeys(patient, findings)));
   if (database) await findings.attempt("project", () => checkProject(patient, vault, findings));
-  await findings.attempt("mcp", () => checkServers(patient, findings));
+  for (const [name, check] of Object.entries(patient.checks)) {
+    await findings.attempt(name, async () => findings.all.push(...(await check(patient.user))));
+  }
   const backend = await checkWalls(patient, findings);
   return { findings: findings.all, backend };
 }
@@ -116,7 +114,7 @@ async function checkProject(patient: Patient, vault: Vault | undefined, findings
   const secrets = (await listSecrets(patient.database(), workspace)).filter(({ kind }) => kind === "secret");
   findings.add("project", "ok", formatAddress(workspace.address));
   checkDotenvFiles(workspace, patient.user.cwd, findings);
-  const session = vault && (await Session.open(vault, workspace, patient.user));
+  const session = vault && (await startSession(vault, workspace, patient.user));
   const planned = session && (await planLaunch(session, {}, { unbound: "none" }));
   // While locked, the stored facts are all there is to go on.
   const deliveries =
@@ -172,12 +170,6 @@ function mayHoldSecrets(path: string): boolean {
     );
   } catch {
     return true;
-  }
-}
-
-async function checkServers({ user }: Patient, findings: Findings): Promise<void> {
-  for (const { name, file } of (await listServers(user)).filter(({ plaintext }) => plaintext > 0)) {
-    findings.add("mcp", "warning", `${name} has a credential written out in ${file}`, "unseen mcp protect");
   }
 }
 

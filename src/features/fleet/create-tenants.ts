@@ -1,5 +1,5 @@
 import { lastingAuthority } from "../../broker/authority.ts";
-import type { Session } from "../../vault/session.ts";
+import type { Session } from "../../project/trust.ts";
 import { addTenants, type NewTenant, replaceAuthority, type TenantWishes } from "./tenants.ts";
 
 /** The project's CA is made with its first tenant. */

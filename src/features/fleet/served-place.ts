@@ -5,14 +5,16 @@ import { Scrubber } from "../../broker/scrub/scrubber.ts";
 import type { BrokerPolicy } from "../../broker/types.ts";
 import { LivePolicy } from "../../launch/live-policy.ts";
 import { auditAndResolve } from "../../launch/prepare.ts";
+import { startSession } from "../../launch/session.ts";
 import { plannedStandIns } from "../../launch/stand-ins.ts";
 import { whyNotAVariable } from "../../os/process/environment.ts";
 import { DEFAULT_MANIFEST } from "../../project/manifest/manifest.ts";
 import { assignDeliveries, type DeliveryRules } from "../../project/plan.ts";
+import type { Session } from "../../project/trust.ts";
 import { workspaceOf } from "../../project/workspace.ts";
 import { Contents, type SecretSpec } from "../../vault/secrets/contents.ts";
 import { readAll } from "../../vault/secrets/reading.ts";
-import { Session, type Surroundings } from "../../vault/session.ts";
+import type { Surroundings } from "../../vault/session.ts";
 import type { TenantRecord } from "../../vault/team/fleet.ts";
 import type { Vault } from "../../vault/vault.ts";
 import { NO_ACCESS } from "./remote-tenant.ts";
@@ -95,7 +97,7 @@ export class ServedPlace implements AsyncDisposable {
     const { vault, user, project } = owner;
     const { environment, folder, place } = this.where;
     const workspace = workspaceOf(user.cwd, DEFAULT_MANIFEST, { project, environment, folder });
-    const session = await Session.open(vault, workspace, { env: {}, cwd: user.cwd, warn: user.warn, storedOnly: true });
+    const session = await startSession(vault, workspace, { env: {}, cwd: user.cwd, warn: user.warn, storedOnly: true });
     const contents = await this.#contentsOf(session);
     const specs = (await contents.all()).filter(({ origin }) => origin.at === "vault");
     const planned = {

@@ -1,13 +1,14 @@
 /** What members do to a project's tenants. Each change raises the project's revision, which replicas watch. */
+
 import { randomBytes } from "node:crypto";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { errorCode, UnseenError } from "../../base/errors.ts";
 import { checkKeyName, checkLabel } from "../../base/names.ts";
 import { parseHostPattern } from "../../base/net/host.ts";
+import type { Session } from "../../project/trust.ts";
 import type { AuditEvent } from "../../vault/audit-chain.ts";
 import { describeSecret, projectNamed } from "../../vault/listing.ts";
 import { isoTime } from "../../vault/secrets/secret-info.ts";
-import type { Session } from "../../vault/session.ts";
 import {
   type Fleet,
   readFleet,

@@ -1,12 +1,11 @@
 import { SecretMap } from "../../base/crypto/secret-value.ts";
 import { checkKeyName } from "../../base/names.ts";
-import { readValue } from "../../cli/commands/secrets.ts";
 import { usageError } from "../../kit/cli/command.ts";
 import type { Context } from "../../kit/cli/context.ts";
 import { reportGuestOutcome } from "../../kit/cli/outcome.ts";
 import { type Cell, count, localTime } from "../../kit/cli/output.ts";
 import { describeDeliveries } from "../../kit/cli/sandbox-report.ts";
-import { openSession, openVault } from "../../kit/cli/unlocking.ts";
+import { openSession, openVault, readValue } from "../../kit/cli/unlocking.ts";
 import { parseNamedReference, type SandboxRequest } from "../../launch/request.ts";
 import { isTerminal } from "../../os/terminal/terminal.ts";
 import { formatAddress } from "../../vault/listing.ts";

@@ -1,4 +1,5 @@
 /** Making, starting and removing sandboxes that last. */
+
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { MAX_VALUE_BYTES } from "../../base/limits.ts";
@@ -7,9 +8,9 @@ import { parseHostPattern } from "../../base/net/host.ts";
 import { whyNotRedacted } from "../../base/redact/redactable.ts";
 import type { SandboxRequest } from "../../launch/request.ts";
 import { planSandbox } from "../../launch/sandbox.ts";
+import type { Session } from "../../project/trust.ts";
 import type { AuditEvent } from "../../vault/audit-chain.ts";
 import { vaultHome } from "../../vault/home.ts";
-import type { Session } from "../../vault/session.ts";
 import { readNote } from "./control-socket.ts";
 import { DraftFolder, Folder } from "./folders.ts";
 import { type Recipe, readManifest, type SandboxManifest, writeManifest } from "./manifest.ts";

@@ -1,9 +1,11 @@
 /** What a visitor asks of a keeper, the process that holds a started sandbox. No reply holds a value. */
+
 import type { MacFields } from "../../base/crypto/fields.ts";
 import type { ErrorCode } from "../../base/errors.ts";
+import type { Deliveries } from "../../project/plan.ts";
 import type { HostEnv } from "../../vault/home.ts";
 import type { SignalTarget } from "../../wall/protocol.ts";
-import type { Deliveries, ProxyFacts } from "./types.ts";
+import type { ProxyFacts } from "./types.ts";
 
 /** A keeper can outlive an upgrade. `DaemonGreeting` and `stop` stay as they are in every version. */
 export const PROTOCOL = 1;

@@ -1,9 +1,11 @@
 /** From a session and a request to what is stored, and back. */
+
 import { existsSync } from "node:fs";
 import { UnseenError } from "../../base/errors.ts";
 import { parseNamedReference, type SandboxRequest } from "../../launch/request.ts";
+import { startSession } from "../../launch/session.ts";
+import type { Session } from "../../project/trust.ts";
 import { findWorkspace, MANIFEST_NAME } from "../../project/workspace.ts";
-import { Session } from "../../vault/session.ts";
 import type { Recipe } from "./manifest.ts";
 import type { Opener } from "./types.ts";
 
@@ -44,7 +46,7 @@ export async function sessionFor({ vault, user }: Opener, recipe: Recipe): Promi
     const change = governed ? `${root}/${MANIFEST_NAME} is gone` : `${root} is now part of ${workspace.root}`;
     throw new UnseenError("ERR_UNTRUSTED", `${change}, so the sandbox's rules would change`, hint);
   }
-  return Session.open(vault, workspace, { env: user.env, cwd, warn: (message) => user.warn(message) });
+  return startSession(vault, workspace, { env: user.env, cwd, warn: (message) => user.warn(message) });
 }
 
 /** Drops the grants and bindings that were made for these secrets: they must not pass to the project's of that name. */

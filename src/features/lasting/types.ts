@@ -1,12 +1,9 @@
 import type { RefusedHost } from "../../launch/recorder.ts";
-import type { Delivery } from "../../project/plan.ts";
-import type { Session } from "../../vault/session.ts";
+import type { Deliveries } from "../../project/plan.ts";
+import type { Session } from "../../project/trust.ts";
 
 /** An unlocked vault and its user. The project is not theirs to say: it comes from the sandbox's manifest. */
 export type Opener = Pick<Session, "vault" | "user">;
-
-/** The names that each kind of delivery carries. */
-export type Deliveries = Partial<Record<Delivery["kind"], string[]>>;
 
 export interface SandboxInfo {
   readonly name: string;

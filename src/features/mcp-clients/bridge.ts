@@ -2,11 +2,11 @@
 import { type JSONRPCMessage, JSONRPCMessageSchema } from "@modelcontextprotocol/sdk/types.js";
 import { UnseenError } from "../../base/errors.ts";
 import type { Redactor } from "../../base/redact/redactor.ts";
+import { referencedKeys } from "../../kit/mcp-config/references.ts";
+import { whenClientLeaves } from "../../os/process/client-watch.ts";
 import { Reader, writeAll } from "../../os/streams.ts";
 import type { Address } from "../../vault/listing.ts";
 import type { Surroundings } from "../../vault/session.ts";
-import { whenClientLeaves } from "./client-watch.ts";
-import { referencedKeys } from "./config/references.ts";
 import { JsonLineRedactor } from "./json-lines.ts";
 import { linesOf } from "./lines.ts";
 import { type RemoteServer, type RemoteTransport, remoteTransport } from "./remote.ts";

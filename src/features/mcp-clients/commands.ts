@@ -1,13 +1,14 @@
 /** The commands that work on other servers and on clients' configs. */
+
 import { Argument } from "commander";
 import { UnseenError } from "../../base/errors.ts";
-import { UnseenCommand, wholeNumber } from "../../kit/cli/command.ts";
+import { UnseenCommand, usageError, wholeNumber } from "../../kit/cli/command.ts";
 import { action, type Context } from "../../kit/cli/context.ts";
 import { withServerFlags } from "../../kit/cli/mcp-flags.ts";
 import { count, inert, type Output } from "../../kit/cli/output.ts";
 import { openVault } from "../../kit/cli/unlocking.ts";
+import { CLIENTS, type Client } from "../../kit/mcp-config/clients.ts";
 import type { Vault } from "../../vault/vault.ts";
-import { CLIENTS, type Client } from "./config/clients.ts";
 import type { Protected } from "./protect.ts";
 
 interface EditFlags {
@@ -18,6 +19,15 @@ interface EditFlags {
 
 const PORTABLE = "write the command as plain unseen, with no path of this machine, for a file that is committed";
 const MACHINE_PATH = "A project's file now names a path of this machine. To commit it, run this again with --portable.";
+
+interface WrapFlags {
+  readonly url?: string;
+  readonly header?: string[];
+  readonly sse?: boolean;
+}
+
+/** These have a status of their own. Any other failure of ours is 125, to tell it from the server's. */
+const OWN_STATUS = ["ERR_USAGE", "ERR_COMMAND_NOT_EXECUTABLE", "ERR_COMMAND_NOT_FOUND"];
 
 export function registerClientCommands(mcp: UnseenCommand): void {
   mcp
@@ -56,6 +66,20 @@ export function registerClientCommands(mcp: UnseenCommand): void {
     .option("--timeout <seconds>", "how long to wait for it", wholeNumber(1, 600), 60)
     .examples("unseen mcp test github")
     .action(action(test));
+  mcp
+    .command("wrap")
+    .description("start another server with its secret references filled, and redact what it says")
+    .usage("[options] (-- <command...> | --url <url>)")
+    .argument("[command...]")
+    .passThroughOptions()
+    .option("--url <url>", "an HTTP server, in place of a command")
+    .repeated("--header <name: text>", "a header for it, with references")
+    .option("--sse", "it speaks the older protocol, HTTP with SSE")
+    .examples(
+      "GITHUB_TOKEN='{{secret:GITHUB_TOKEN}}' unseen mcp wrap -- github-mcp-server stdio",
+      "unseen mcp wrap --url https://mcp.example.com/mcp --header 'Authorization: Bearer {{secret:TOKEN}}'",
+    )
+    .action(action(wrap));
 }
 
 async function install(context: Context, id: string, serverFlags: string[], options: EditFlags): Promise<void> {
@@ -149,4 +173,23 @@ async function test(context: Context, name: string, flags: { file?: string; time
   context.out.result(probed, () =>
     [`${name} (${file}) answers, with ${count(tools.length, "tool")}`, ...tools.map((tool) => `  ${tool}`)].map(inert),
   );
+}
+
+async function wrap(context: Context, argv: string[], { url, header = [], sse }: WrapFlags): Promise<number> {
+  if (argv.length > 0 ? url !== undefined || header.length > 0 || sse : url === undefined)
+    throw usageError("wrap takes a command, or --url with its headers", "see unseen mcp wrap --help");
+  try {
+    if (url === undefined) {
+      const { wrapCommand } = await import("./wrap.ts");
+      return await wrapCommand(context, context.flags, argv);
+    }
+    const { wrapRemote } = await import("./bridge.ts");
+    await wrapRemote(context, context.flags, { url, headers: header, sse });
+    return 0;
+  } catch (error) {
+    if (!(error instanceof UnseenError) || OWN_STATUS.includes(error.code)) throw error;
+    context.out.labelled("error", "red", error.message);
+    if (error.hint) context.out.labelled("hint", "yellow", error.hint);
+    return 125;
+  }
 }

@@ -1,13 +1,15 @@
 /** The servers that the user's clients are set up with. A summary holds no value, so any surface may show it. */
+
 import { UnseenError } from "../../base/errors.ts";
 import { closest } from "../../base/text/suggest.ts";
+import type { Finding } from "../../kit/cli/findings.ts";
+import { findCredentials } from "../../kit/mcp-config/credentials.ts";
+import { fieldsOf, type ServerEntry, serverEntries, wrapFlags } from "../../kit/mcp-config/entries.ts";
+import { referencedKeys } from "../../kit/mcp-config/references.ts";
 import { type Address, listSecrets } from "../../vault/listing.ts";
+import { openStore } from "../../vault/open-store.ts";
 import type { Surroundings } from "../../vault/session.ts";
-import { openStore } from "../../vault/store/store.ts";
-import { findCredentials } from "./config/credentials.ts";
-import { fieldsOf, type ServerEntry, serverEntries, wrapFlags } from "./config/entries.ts";
 import { type Outline, outlineOf } from "./config/outline.ts";
-import { referencedKeys } from "./config/references.ts";
 import { type Config, findConfigs, flaggedAddress, readConfig } from "./configs.ts";
 import { wrapWorkspace } from "./values.ts";
 
@@ -83,6 +85,15 @@ export async function findMissing(
   });
   const keys = references.filter((key) => !manifest.secrets.has(key) && !stored.some((each) => each.key === key));
   return keys.length > 0 ? { keys, address } : undefined;
+}
+
+export async function checkServers(user: Surroundings): Promise<Finding[]> {
+  return (await listServers(user))
+    .filter(({ plaintext }) => plaintext > 0)
+    .map(({ name, file }) => {
+      const message = `${name} has a credential written out in ${file}`;
+      return { name: "mcp", status: "warning", message, hint: "unseen mcp protect" };
+    });
 }
 
 /** One client's broken file does not hide the others' servers. */

@@ -1,14 +1,14 @@
 /** Edits single servers in a client's config. No edit writes a credential there. */
 import { UnseenError } from "../../base/errors.ts";
 import { checkKeyName, checkLabel } from "../../base/names.ts";
+import { type ConfigChange, type ConfigTable, changedData } from "../../kit/mcp-config/changes.ts";
+import { CLIENTS } from "../../kit/mcp-config/clients.ts";
+import { findCredentials } from "../../kit/mcp-config/credentials.ts";
+import { type ServerEntry, serverEntries } from "../../kit/mcp-config/entries.ts";
+import { fillReferences, referencedKeys, referenceTo } from "../../kit/mcp-config/references.ts";
 import type { Address } from "../../vault/listing.ts";
 import type { Surroundings } from "../../vault/session.ts";
-import { type ConfigChange, type ConfigTable, changedData } from "./config/changes.ts";
-import { CLIENTS } from "./config/clients.ts";
 import { changeConfig } from "./config/config-text.ts";
-import { findCredentials } from "./config/credentials.ts";
-import { type ServerEntry, serverEntries } from "./config/entries.ts";
-import { fillReferences, referencedKeys, referenceTo } from "./config/references.ts";
 import { whyNotWrapped, wrapChanges } from "./config/rewrite.ts";
 import { addressFlags, configPlace, launcherFor, readConfig, writeConfig } from "./configs.ts";
 import type { Configured } from "./configured.ts";

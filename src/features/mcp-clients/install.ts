@@ -1,9 +1,9 @@
 import { UnseenError } from "../../base/errors.ts";
+import type { ConfigChange } from "../../kit/mcp-config/changes.ts";
+import type { Client } from "../../kit/mcp-config/clients.ts";
+import { fieldsOf, isUnseen, serverEntries } from "../../kit/mcp-config/entries.ts";
 import type { Surroundings } from "../../vault/session.ts";
-import type { ConfigChange } from "./config/changes.ts";
-import type { Client } from "./config/clients.ts";
 import { changeConfig } from "./config/config-text.ts";
-import { fieldsOf, isUnseen, serverEntries } from "./config/entries.ts";
 import { configPlace, launcherFor, readConfig, writeConfig } from "./configs.ts";
 
 const NAME = "unseen";

@@ -1,13 +1,15 @@
 /** Stores the credentials found in a config, each under a name that replaces nothing. */
+
 import { SecretValue } from "../../base/crypto/secret-value.ts";
+import { type ConfigCredential, keyStem } from "../../kit/mcp-config/credentials.ts";
+import { fieldsOf, type ServerEntry } from "../../kit/mcp-config/entries.ts";
+import type { Session } from "../../project/trust.ts";
 import { isLive } from "../../vault/listing.ts";
 import { putSecret, storedAddresses } from "../../vault/secrets/put.ts";
 import { secretInfo } from "../../vault/secrets/secret-info.ts";
 import { readVersion } from "../../vault/secrets/secret-rows.ts";
-import type { Change, Session } from "../../vault/session.ts";
+import type { Change } from "../../vault/session.ts";
 import { findSecret } from "../../vault/store/secrets.ts";
-import { type ConfigCredential, keyStem } from "./config/credentials.ts";
-import { fieldsOf, type ServerEntry } from "./config/entries.ts";
 
 export interface StoredCredential {
   readonly credential: ConfigCredential;

@@ -1,16 +1,18 @@
 /** Moves the credentials in a client's config into the vault. They are stored before the file is touched. */
+
 import { statSync } from "node:fs";
+import { type ConfigChange, valueAt } from "../../kit/mcp-config/changes.ts";
+import { type ConfigCredential, findCredentials } from "../../kit/mcp-config/credentials.ts";
+import { type ServerEntry, serverEntries, wrapFlags } from "../../kit/mcp-config/entries.ts";
+import { referencedKeys, referenceTo } from "../../kit/mcp-config/references.ts";
+import { startSession } from "../../launch/session.ts";
 import { DEFAULT_ENVIRONMENT, findManifestFile } from "../../project/workspace.ts";
 import { type Address, formatAddress } from "../../vault/listing.ts";
-import { Session, type Surroundings } from "../../vault/session.ts";
+import type { Surroundings } from "../../vault/session.ts";
 import type { Queries } from "../../vault/store/database.ts";
 import type { Vault } from "../../vault/vault.ts";
-import { type ConfigChange, valueAt } from "./config/changes.ts";
 import { changeConfig } from "./config/config-text.ts";
-import { type ConfigCredential, findCredentials } from "./config/credentials.ts";
-import { type ServerEntry, serverEntries, wrapFlags } from "./config/entries.ts";
 import { MASK, shortAddress } from "./config/outline.ts";
-import { referencedKeys, referenceTo } from "./config/references.ts";
 import { PORTABLE_COMMAND, whyNotWrapped, wrapChanges } from "./config/rewrite.ts";
 import {
   addressFlags,
@@ -115,7 +117,7 @@ async function store(config: Config, found: Found, request: ProtectRequest): Pro
   const trial = found.flatMap(([entry, credentials]) => changesFor(entry, credentials.map(unnamed)));
   changeConfig(config.content, trial);
 
-  const session = await Session.open(await request.vault(), workspace, user);
+  const session = await startSession(await request.vault(), workspace, user);
   const all = await keepCredentials(session, new Map(found), request.dryRun === true);
   return found.map(([entry, credentials]) => {
     const kept = all.filter(({ credential }) => credentials.includes(credential));

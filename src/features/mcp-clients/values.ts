@@ -6,19 +6,20 @@ import { isWithin } from "../../base/file-rules.ts";
 import { Redactor } from "../../base/redact/redactor.ts";
 import { utf8Text } from "../../base/text/decode.ts";
 import { askGuestSocket } from "../../broker/guest/client.ts";
+import { fillReferences, referencedKeys } from "../../kit/mcp-config/references.ts";
 import { type Enclosing, enclosingSandbox, listEnclosing, placeholderFor } from "../../launch/enclosing.ts";
 import { auditAndResolve, type Resolved } from "../../launch/prepare.ts";
+import { startSession } from "../../launch/session.ts";
 import { DEFAULT_MANIFEST } from "../../project/manifest/manifest.ts";
 import { planDeliveries } from "../../project/plan.ts";
 import { findWorkspace, type Workspace, workspaceOf } from "../../project/workspace.ts";
 import { vaultHome } from "../../vault/home.ts";
 import { unlock } from "../../vault/keys/unlock.ts";
 import { type Address, formatAddress } from "../../vault/listing.ts";
+import { openStore } from "../../vault/open-store.ts";
 import { Contents } from "../../vault/secrets/contents.ts";
-import { Session, type Surroundings } from "../../vault/session.ts";
+import type { Surroundings } from "../../vault/session.ts";
 import type { Queries } from "../../vault/store/database.ts";
-import { openStore } from "../../vault/store/store.ts";
-import { fillReferences, referencedKeys } from "./config/references.ts";
 
 export interface Wanting {
   readonly keys: readonly string[];
@@ -65,7 +66,7 @@ async function fromVault(user: Surroundings, { keys, flags, argv }: Wanting): Pr
   await using database = openStore(user.env);
   const workspace = await wrapWorkspace(database, user, flags);
   using vault = await unlock(database, { env: user.env, warn: user.warn });
-  const contents = await Contents.open(await Session.open(vault, workspace, user));
+  const contents = await Contents.open(await startSession(vault, workspace, user));
   const specs = await Promise.all(keys.map((key) => contents.spec(key)));
   const missing = specs.filter(({ origin }) => origin.at === "nowhere").map(({ key }) => key);
   if (missing.length > 0) throw missingReferences(missing, workspace.address);

@@ -1,13 +1,13 @@
 /** Stands between a client and a server on stdio, and gives the server the secrets that its settings refer to. */
 import { errorCode } from "../../base/errors.ts";
 import type { Redactor } from "../../base/redact/redactor.ts";
+import { referencedKeys } from "../../kit/mcp-config/references.ts";
+import { whenClientLeaves } from "../../os/process/client-watch.ts";
 import { childEnvironment } from "../../os/process/environment.ts";
 import { Reader, writeAll } from "../../os/streams.ts";
 import type { Address } from "../../vault/listing.ts";
 import type { Surroundings } from "../../vault/session.ts";
 import { isSourceCredential } from "../../vault/sources/sources.ts";
-import { whenClientLeaves } from "./client-watch.ts";
-import { referencedKeys } from "./config/references.ts";
 import { JsonLineRedactor } from "./json-lines.ts";
 import { linesOf } from "./lines.ts";
 import { ServerProcess } from "./server-process.ts";

@@ -10,6 +10,7 @@ import { Redactor } from "../../base/redact/redactor.ts";
 import { askGuestSocket } from "../../broker/guest/client.ts";
 import { type CallResult, type CapturedCall, capture, checkCall, runWalled } from "../../launch/captured.ts";
 import { type Enclosing, enclosingSandbox, listEnclosing, placeholderFor } from "../../launch/enclosing.ts";
+import type { Extensions } from "../../launch/extensions.ts";
 import { PlannedAccess } from "../../launch/guest-access.ts";
 import { planLaunch } from "../../launch/prepare.ts";
 import type { SandboxRequest } from "../../launch/request.ts";
@@ -28,8 +29,7 @@ export class AgentCalls {
   constructor(
     private readonly scope: ProjectScope,
     private readonly request: SandboxRequest,
-    /** Names a run in the audit log. */
-    private readonly action: string,
+    private readonly extensions: Extensions,
   ) {
     this.#enclosing = enclosingSandbox(scope.user.env);
   }
@@ -37,10 +37,12 @@ export class AgentCalls {
   async run(call: CapturedCall, environment?: string): Promise<CallResult> {
     if (this.#runs.size >= MAX_RUNS)
       throw new UnseenError("ERR_BUSY", `${MAX_RUNS} commands are running already`, "wait for one to end");
-    const { scope, request, action } = this;
+    const { scope, request, extensions } = this;
     const run = this.#enclosing
       ? this.#runInside(this.#enclosing, call, environment)
-      : withSession(scope, { environment }, (session) => runWalled(session, { request, action }, call));
+      : withSession(scope, { environment }, (session) =>
+          runWalled(session, { request, extensions, action: "mcp" }, call),
+        );
     this.#runs.add(run);
     return await run.finally(() => this.#runs.delete(run));
   }

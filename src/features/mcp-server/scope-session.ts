@@ -1,7 +1,8 @@
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
+import { startSession } from "../../launch/session.ts";
+import type { Session } from "../../project/trust.ts";
 import { unlock, unlockWithPassword } from "../../vault/keys/unlock.ts";
-import { Session } from "../../vault/session.ts";
-import { openStore } from "../../vault/store/store.ts";
+import { openStore } from "../../vault/open-store.ts";
 import type { ProjectScope } from "./scope.ts";
 
 export interface SessionOptions {
@@ -19,5 +20,5 @@ export async function withSession<Result>(
   await using database = openStore(scope.user.env);
   const workspace = await scope.workspace(database, environment);
   using vault = await (password ? unlockWithPassword(database, password) : unlock(database, scope.user));
-  return await work(await Session.open(vault, workspace, scope.user));
+  return await work(await startSession(vault, workspace, scope.user));
 }

@@ -4,8 +4,8 @@ import { checkLabel } from "../../base/names.ts";
 import { findWorkspace, type Workspace } from "../../project/workspace.ts";
 import type { HostEnv } from "../../vault/home.ts";
 import type { Address } from "../../vault/listing.ts";
+import { openStore } from "../../vault/open-store.ts";
 import type { Queries } from "../../vault/store/database.ts";
-import { openStore } from "../../vault/store/store.ts";
 
 export interface ScopeSpec {
   readonly user: { readonly env: HostEnv; readonly cwd: string; warn(message: string): void };

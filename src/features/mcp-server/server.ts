@@ -3,8 +3,9 @@ import { StdioServerTransport } from "@modelcontextprotocol/sdk/server/stdio.js"
 import * as z from "zod/mini";
 import english from "zod/v4/locales/en.js";
 import { version } from "../../../package.json";
+import type { Extensions } from "../../launch/extensions.ts";
 import type { SandboxRequest } from "../../launch/request.ts";
-import { whenClientLeaves } from "../mcp-clients/client-watch.ts";
+import { whenClientLeaves } from "../../os/process/client-watch.ts";
 import { AgentCalls } from "./agent-calls.ts";
 import { registerReadTools } from "./read-tools.ts";
 import { registerRequestTool, SecretRequests } from "./request-tool.ts";
@@ -19,11 +20,11 @@ Never ask the user for a value, look for one in files, or try to print one. If a
 const MAX_REQUEST_BYTES = 24 * 1024 * 1024;
 
 /** Serves on stdio until the client leaves, and then ends every run. */
-export async function serve(spec: ScopeSpec, request: SandboxRequest): Promise<void> {
+export async function serve(spec: ScopeSpec, request: SandboxRequest, extensions: Extensions): Promise<void> {
   const client = process.ppid;
   z.config(english());
   const scope = await ProjectScope.create(spec);
-  const calls = new AgentCalls(scope, request, "mcp");
+  const calls = new AgentCalls(scope, request, extensions);
   using requests = new SecretRequests(scope);
   const server = new McpServer({ name: "unseen", title: "Unseen", version }, { instructions: INSTRUCTIONS });
   registerReadTools(server, scope);

@@ -1,14 +1,16 @@
 /** A WebAssembly guest. Its runtime is a process of its own, which a sandbox serves like any other command. */
+
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { errorCode, UnseenError } from "../../base/errors.ts";
 import { askGuestSocket } from "../../broker/guest/client.ts";
+import type { Extensions } from "../../launch/extensions.ts";
 import type { SandboxRequest } from "../../launch/request.ts";
 import { openSandbox, type Sandbox } from "../../launch/sandbox.ts";
 import { readBounded } from "../../os/files.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
 import { writeAll } from "../../os/streams.ts";
-import type { Session } from "../../vault/session.ts";
+import type { Session } from "../../project/trust.ts";
 import { installation } from "../../wall/view/system.ts";
 import { fetchThroughBroker, parseRequest } from "./fetch.ts";
 import type { Host } from "./imports.ts";
@@ -44,10 +46,10 @@ export function checkWasmRequest(request: WasmRequest, argv: readonly string[], 
 export async function openWasmSandbox(
   session: Session,
   request: WasmRequest,
-  { argv, runtime }: { argv: readonly string[]; runtime: readonly string[] },
+  { argv, runtime, extensions }: { argv: readonly string[]; runtime: readonly string[]; extensions: Extensions },
 ): Promise<Sandbox> {
   // The module's lack of imports is the wall. The runtime needs only a supervisor, to end it when we end.
-  const purpose = { action: "sandbox", argv, backend: "wasm", unbound: "none", neverReal: true } as const;
+  const purpose = { action: "sandbox", argv, extensions, backend: "wasm", unbound: "none", neverReal: true } as const;
   const sandbox = await openSandbox(session, { ...request, backend: "none" }, purpose);
   return {
     ...sandbox,

@@ -3,7 +3,7 @@ import { userEnvironment } from "../../os/process/environment.ts";
 import { findWorkspace, type Workspace } from "../../project/workspace.ts";
 import { type HostEnv, vaultHome } from "../../vault/home.ts";
 import type { Address } from "../../vault/listing.ts";
-import { openStore, type Store } from "../../vault/store/store.ts";
+import { openStore, type Store } from "../../vault/open-store.ts";
 import { Output } from "./output.ts";
 
 interface GlobalFlags {

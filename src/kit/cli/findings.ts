@@ -1,5 +1,11 @@
-import type { Finding } from "../../features/doctor/diagnose.ts";
 import { inert, type Output } from "./output.ts";
+
+export interface Finding {
+  readonly name: string;
+  readonly status: "ok" | "note" | "warning" | "error";
+  readonly message: string;
+  readonly hint?: string;
+}
 
 const STYLES = { ok: "green", note: "dim", warning: "yellow", error: "red" } as const;
 

@@ -3,8 +3,8 @@
 import { NOT_BOUND } from "../../base/guest-delivery.ts";
 import { keyArguments, splitKey } from "../../base/packages.ts";
 import { someNames } from "../../base/text/cut.ts";
-import type { Deliveries } from "../../features/lasting/types.ts";
 import type { RefusedHost } from "../../launch/recorder.ts";
+import type { Deliveries } from "../../project/plan.ts";
 import { type Delivery, namesByDelivery } from "../../project/plan.ts";
 import { count, type Output } from "./output.ts";
 

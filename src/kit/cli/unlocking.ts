@@ -1,10 +1,14 @@
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
+import { MAX_VALUE_BYTES } from "../../base/limits.ts";
+import { startSession } from "../../launch/session.ts";
+import { readBounded, withoutFinalNewline } from "../../os/files.ts";
 import { harden } from "../../os/harden.ts";
 import { hasTerminal, promptHidden } from "../../os/terminal/prompt.ts";
+import { isTerminal } from "../../os/terminal/terminal.ts";
+import type { Session } from "../../project/trust.ts";
 import { normalisedPassword, passwordFromEnvironment } from "../../vault/keys/password.ts";
 import { type UnlockOptions, unlock } from "../../vault/keys/unlock.ts";
-import { Session } from "../../vault/session.ts";
 import type { Vault } from "../../vault/vault.ts";
 import type { Context } from "./context.ts";
 
@@ -21,7 +25,7 @@ export async function openVault(context: Context, passwordFor?: string): Promise
 
 export async function openSession(context: Context, passwordFor?: string): Promise<Session> {
   const workspace = await context.workspace();
-  return Session.open(await openVault(context, passwordFor), workspace, context);
+  return startSession(await openVault(context, passwordFor), workspace, context);
 }
 
 /** The vault, if it opens without asking. */
@@ -61,4 +65,11 @@ async function typeTwice(variable: string): Promise<SecretValue> {
   if (password.equals(again)) return password;
   password[Symbol.dispose]();
   throw new UnseenError("ERR_PASSWORD_MISMATCH", "the two passwords differ; nothing was changed");
+}
+
+/** A value to store: from a file, a hidden prompt or standard input. */
+export async function readValue(key: string, file: string | undefined): Promise<SecretValue> {
+  if (file !== undefined) return readBounded(file, MAX_VALUE_BYTES);
+  if (isTerminal(0)) return promptHidden(`Value for ${key}: `);
+  return withoutFinalNewline(readBounded(0, MAX_VALUE_BYTES + 2, "the value"));
 }

@@ -1,6 +1,7 @@
+import { startSession } from "../../launch/session.ts";
+import type { Session } from "../../project/trust.ts";
 import { findWorkspace, type Workspace } from "../../project/workspace.ts";
 import type { Address } from "../../vault/listing.ts";
-import { Session } from "../../vault/session.ts";
 import type { Vault } from "../../vault/vault.ts";
 import type { Core } from "./core.ts";
 
@@ -50,7 +51,7 @@ export class ApiCall implements Disposable {
 
   async session(where: Where, password?: string): Promise<Session> {
     const workspace = await this.workspace(where);
-    return Session.open(await this.vault(password), workspace, this.core.user);
+    return startSession(await this.vault(password), workspace, this.core.user);
   }
 
   [Symbol.dispose](): void {

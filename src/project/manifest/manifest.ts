@@ -1,3 +1,5 @@
+import type { FilePolicy } from "../../base/file-rules.ts";
+
 /** The content of unseen.toml, with every default filled in. */
 export interface Manifest {
   readonly project?: string;
@@ -28,13 +30,6 @@ export interface NetworkPolicy {
   readonly forward: readonly number[];
   /** Inside ports that are visible on host loopback. */
   readonly publish: readonly number[];
-}
-
-/** Paths are relative to the project folder, absolute, or start with `~/`. `hide` holds globs. */
-export interface FilePolicy {
-  readonly write: readonly string[];
-  readonly read: readonly string[];
-  readonly hide: readonly string[];
 }
 
 /** One `[deploy.NAME]`. */

@@ -1,9 +1,9 @@
+import { isShared } from "../open-store.ts";
 import { tampered } from "../secrets/secret-info.ts";
 import type { Database, Queries } from "../store/database.ts";
 import { findProjectKey } from "../store/identities.ts";
 import type { ProjectRow } from "../store/places.ts";
 import { findMemberKey, lastRosterRow, type PinRow, type RosterRow, rosterRows } from "../store/roster.ts";
-import { isShared } from "../store/store.ts";
 import { advancePin, readPin } from "../team/checkpoints.ts";
 import { notAMember, notJoined, outOfScope, renamed, tokenExpired, tokenRevoked, woundBack } from "../team/refusals.ts";
 import {

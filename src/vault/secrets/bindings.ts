@@ -6,7 +6,7 @@ import { postgresBinding, postgresWarnings } from "../../protocols/postgres/bind
 import { parsePostgresUrl } from "../../protocols/postgres/url.ts";
 import { layeredSecret } from "../layers.ts";
 import { isLive, layersAt } from "../listing.ts";
-import type { Change, Session } from "../session.ts";
+import type { Change, VaultSession } from "../session.ts";
 import { anchorReference } from "../sources/reference.ts";
 import { type CurrentSecret, findSecret } from "../store/secrets.ts";
 import { Contents, checkNotSignOnly } from "./contents.ts";
@@ -18,7 +18,7 @@ const MAX_BINDINGS = 100;
 
 /** `mergeBindings` says what becomes of the bindings that the secret had. */
 export function bindSecret(
-  session: Session,
+  session: VaultSession,
   key: string,
   bindings: readonly Binding[],
   { add = false } = {},
@@ -29,7 +29,7 @@ export function bindSecret(
 
 /** A binding asks for a placeholder, so it ends any other choice of delivery but withholding. */
 export async function addBindings(
-  session: Session,
+  session: VaultSession,
   change: Change,
   key: string,
   { bindings, add = false }: { bindings: readonly Binding[]; add?: boolean },
@@ -63,7 +63,7 @@ export async function addBindings(
 }
 
 /** Changes one binding, or with no `next` removes it. The others stay, even those for the same host. */
-export function replaceBinding(session: Session, key: string, old: object, next?: Binding): Promise<SecretInfo> {
+export function replaceBinding(session: VaultSession, key: string, old: object, next?: Binding): Promise<SecretInfo> {
   session.vault.requirePassword("bind");
   return session.change(async (change) => {
     const secret = await soundSecret(change, key);
@@ -81,7 +81,7 @@ export function replaceBinding(session: Session, key: string, old: object, next?
 
 /** Binds a connection URL to the server that it names now. */
 export async function bindPostgres(
-  session: Session,
+  session: VaultSession,
   key: string,
   ask?: boolean,
 ): Promise<{ secret: SecretInfo; warnings: string[] }> {
@@ -94,7 +94,7 @@ export async function bindPostgres(
 }
 
 /** With no hosts, removes every binding. */
-export function unbindSecret(session: Session, key: string, hosts: readonly string[]): Promise<SecretInfo> {
+export function unbindSecret(session: VaultSession, key: string, hosts: readonly string[]): Promise<SecretInfo> {
   return session.change(async (change) => {
     const secret = await soundSecret(change, key);
     const bound = secretInfo(secret);
@@ -120,7 +120,7 @@ async function checkUsable(change: Change, secret: CurrentSecret, bindings: read
 }
 
 async function warnOfMissingKeyId(
-  { workspace, user }: Session,
+  { workspace, user }: VaultSession,
   change: Change,
   bindings: readonly Binding[],
 ): Promise<void> {
@@ -131,7 +131,11 @@ async function warnOfMissingKeyId(
 }
 
 /** Bindings and deliveries live in the vault, so a name that only unseen.toml knows needs a row there to hold them. */
-export async function storeManifestReference({ workspace, user }: Session, change: Change, key: string): Promise<void> {
+export async function storeManifestReference(
+  { workspace, user }: VaultSession,
+  change: Change,
+  key: string,
+): Promise<void> {
   const reference = workspace.manifest.secrets.get(key);
   const stored = await findSecret(change.queries, change.place.id, key);
   if (reference === undefined || (stored && isLive(stored))) return;

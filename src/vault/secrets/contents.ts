@@ -6,7 +6,7 @@ import type { Binding } from "../../protocols/binding.ts";
 import type { AuditEvent } from "../audit-chain.ts";
 import { layeredSecret, layeredSecrets } from "../layers.ts";
 import { notSet } from "../listing.ts";
-import type { Session } from "../session.ts";
+import type { VaultSession } from "../session.ts";
 import { anchorReference, parseReference, type Reference } from "../sources/reference.ts";
 import { Sources } from "../sources/sources.ts";
 import { type PlaceRow, projectRevision } from "../store/places.ts";
@@ -39,20 +39,20 @@ const MAX_HOPS = 16;
  * what it has read, it does not read again.
  */
 export class Contents {
-  readonly #session: Session;
+  readonly #session: VaultSession;
   readonly #rows = new Map<string, CurrentSecret>();
   readonly #sources: Sources;
   readonly #layers: readonly PlaceRow[];
   #place: Place;
 
-  private constructor(session: Session, place: Place, layers: readonly PlaceRow[]) {
+  private constructor(session: VaultSession, place: Place, layers: readonly PlaceRow[]) {
     this.#place = place;
     this.#layers = layers;
     this.#session = session;
     this.#sources = new Sources(session.user.env, session.user.warn, { untrusted: [session.workspace.root] });
   }
 
-  static async open(session: Session): Promise<Contents> {
+  static async open(session: VaultSession): Promise<Contents> {
     const { place, layers } = await session.vault.openLayers(session.vault.database, session.workspace);
     return new Contents(session, place, layers);
   }

@@ -13,7 +13,7 @@ import { INHERITED } from "../../os/process/environment.ts";
 import { findProgram, runHelper } from "../../os/process/helper.ts";
 import { type ImportedFile, type ImportOptions, parseImportFile } from "../formats/import-file.ts";
 import { isLive, secretNamed } from "../listing.ts";
-import type { Change, Session } from "../session.ts";
+import type { Change, VaultSession } from "../session.ts";
 import { type CurrentSecret, findSecret } from "../store/secrets.ts";
 import { classifyTogether } from "./classify-together.ts";
 import { Contents } from "./contents.ts";
@@ -29,7 +29,7 @@ export interface ImportRequest extends Omit<ImportOptions, "name"> {
   readonly file: string;
   readonly bind?: boolean;
   /** Picks the folder by where the file lies. */
-  sessionFor?(path: string): Promise<Session>;
+  sessionFor?(path: string): Promise<VaultSession>;
   /** Asked when references between the file's variables could be filled and `expand` was left out. */
   confirmExpansion?(keys: readonly string[]): Promise<boolean>;
 }
@@ -63,7 +63,7 @@ const COMMENTED_ASSIGNMENT = /#[ \t]{0,8}(?:export )?([A-Za-z_][\w.-]{0,254}) ?=
 const KEPT_FILE = "IMPORTED_FILE";
 
 /** Stores all of a file or none of it. */
-export async function importFile(outer: Session, request: ImportRequest): Promise<Import> {
+export async function importFile(outer: VaultSession, request: ImportRequest): Promise<Import> {
   const { root } = outer.workspace;
   const given = request.file === "-" ? undefined : resolve(outer.user.cwd, request.file);
   const name = given ? request.file : "standard input";
@@ -132,7 +132,7 @@ export async function importFile(outer: Session, request: ImportRequest): Promis
 
 /** Expands if told to, if the user agrees, or if the stored values show that an earlier import did. */
 async function withExpansion(
-  session: Session,
+  session: VaultSession,
   request: ImportRequest,
   literal: ImportedFile,
   read: (options: Partial<ImportOptions>) => ImportedFile,
@@ -224,7 +224,7 @@ async function storedValue(change: Change, row: CurrentSecret): Promise<SecretVa
 }
 
 /** People keep a spare key in a comment. Where one seems to, the whole file is stored as a removed secret. */
-async function keepCommentedValues(session: Session, file: SecretValue): Promise<string[]> {
+async function keepCommentedValues(session: VaultSession, file: SecretValue): Promise<string[]> {
   const comments = file.expose().toString("latin1").replaceAll("\0", "").matchAll(COMMENTED_ASSIGNMENT);
   if (!comments.some(([, key = "", value = ""]) => classify(key, value).kind === "secret")) return [];
   await setSecret(session, { key: KEPT_FILE, content: file, plain: false, bind: false });
@@ -234,7 +234,7 @@ async function keepCommentedValues(session: Session, file: SecretValue): Promise
 }
 
 /** Decrypts what was committed, because the only other copy is about to go. */
-async function readBack(session: Session, entries: readonly Entry[]): Promise<void> {
+async function readBack(session: VaultSession, entries: readonly Entry[]): Promise<void> {
   const source = { queries: session.vault.database, place: await session.place() };
   for (const { key, value } of entries.filter((entry) => entry.value !== "")) {
     using expected = SecretValue.copy(value);
@@ -266,7 +266,7 @@ function removeFile(path: string, imported: SecretValue): string[] {
   }
 }
 
-async function isTracked({ user, workspace }: Session, path: string): Promise<boolean> {
+async function isTracked({ user, workspace }: VaultSession, path: string): Promise<boolean> {
   const git = findProgram("git", user.env, [workspace.root]);
   if (!git) return false;
   const file = realpathSync(path);

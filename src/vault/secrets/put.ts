@@ -14,7 +14,7 @@ import type { Binding } from "../../protocols/binding.ts";
 import { recognise } from "../../protocols/catalogue.ts";
 import { postgresWarnings, recognisePostgres } from "../../protocols/postgres/binding.ts";
 import { isLive, layersAt } from "../listing.ts";
-import type { Change, Session, Surroundings } from "../session.ts";
+import type { Change, Surroundings, VaultSession } from "../session.ts";
 import { isCredentialVariable } from "../sources/credentials.ts";
 import { mention, mentionPath } from "../sources/mention.ts";
 import { anchorReference, parseReference, referencedFile } from "../sources/reference.ts";
@@ -53,7 +53,7 @@ export interface PutContext {
   readonly siblings: ReadonlyMap<string, string>;
 }
 
-export async function setSecret(session: Session, input: SecretInput): Promise<Stored> {
+export async function setSecret(session: VaultSession, input: SecretInput): Promise<Stored> {
   const { cwd, env } = session.user;
   const content = typeof input.content === "string" ? anchorReference(input.content, cwd, env.HOME) : input.content;
   if (typeof content === "string") checkStorable(input.key, content, session.user);

@@ -5,7 +5,7 @@ import { UnseenError } from "../../base/errors.ts";
 import { whyNotRedacted } from "../../base/redact/redactable.ts";
 import { renderTemplate } from "../../base/text/template.ts";
 import { type ExportFormat, formatExport } from "../formats/export-file.ts";
-import type { Session } from "../session.ts";
+import type { VaultSession } from "../session.ts";
 import { referencedFile } from "../sources/reference.ts";
 import { Contents, checkNotSignOnly, existing, type SecretSpec } from "./contents.ts";
 
@@ -27,7 +27,7 @@ export interface NamedReference {
   readonly reference?: string;
 }
 
-export async function revealSecret(session: Session, key: string): Promise<SecretValue> {
+export async function revealSecret(session: VaultSession, key: string): Promise<SecretValue> {
   const contents = await Contents.open(session);
   const spec = checkNotSignOnly(existing(await contents.spec(key)));
   if (spec.kind === "secret") {
@@ -38,7 +38,7 @@ export async function revealSecret(session: Session, key: string): Promise<Secre
 }
 
 /** Sign-only keys are left out, with a warning. */
-export async function exportSecrets(session: Session, format: ExportFormat): Promise<Uint8Array> {
+export async function exportSecrets(session: VaultSession, format: ExportFormat): Promise<Uint8Array> {
   session.vault.requirePassword("export");
   const contents = await Contents.open(session);
   const all = await contents.all();
@@ -53,7 +53,7 @@ export async function exportSecrets(session: Session, format: ExportFormat): Pro
 }
 
 /** Fills `{{var:KEY}}` for plain variables. A secret is never filled, under either spelling. */
-export async function renderText(session: Session, text: string): Promise<string> {
+export async function renderText(session: VaultSession, text: string): Promise<string> {
   const contents = await Contents.open(session);
   const named = new Set<string>();
   renderTemplate(text, (kind, key) => void (kind === "var" && named.add(key)));
@@ -66,7 +66,7 @@ export async function renderText(session: Session, text: string): Promise<string
 }
 
 /** HMAC-SHA256, in hex. */
-export async function signMessage(session: Session, key: string, message: Uint8Array): Promise<string> {
+export async function signMessage(session: VaultSession, key: string, message: Uint8Array): Promise<string> {
   const contents = await Contents.open(session);
   const spec = existing(await contents.spec(key));
   await contents.record({ action: "sign", keys: [key], detail: { bytes: message.length } });
@@ -75,7 +75,7 @@ export async function signMessage(session: Session, key: string, message: Uint8A
 }
 
 /** Resolves each name as a start would. With none, checks all that the place offers and unseen.toml requires. */
-export async function checkSecrets(session: Session, wanted: readonly NamedReference[]): Promise<CheckResult[]> {
+export async function checkSecrets(session: VaultSession, wanted: readonly NamedReference[]): Promise<CheckResult[]> {
   const contents = await Contents.open(session);
   const all =
     wanted.length > 0 ? [] : [...(await contents.all()).map(({ key }) => key), ...session.workspace.manifest.require];

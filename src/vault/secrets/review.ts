@@ -12,7 +12,7 @@ import { whyUnusable } from "../../protocols/bindable.ts";
 import { type Binding, httpBinding } from "../../protocols/binding.ts";
 import { hostBeside } from "../../protocols/catalogue.ts";
 import { isAt, layersAt } from "../listing.ts";
-import type { Change, Session } from "../session.ts";
+import type { Change, VaultSession } from "../session.ts";
 import { liveSecrets } from "../store/secrets.ts";
 import { addBindings } from "./bindings.ts";
 import { classifyTogether } from "./classify-together.ts";
@@ -59,7 +59,7 @@ export interface Review extends Disposable {
   readonly items: readonly ReviewItem[];
 }
 
-export async function openReview(session: Session, { packages = true } = {}): Promise<Review> {
+export async function openReview(session: VaultSession, { packages = true } = {}): Promise<Review> {
   const { address, manifest } = session.workspace;
   using values = new DisposableStack();
   const items: ReviewItem[] = [];
@@ -78,7 +78,10 @@ export async function openReview(session: Session, { packages = true } = {}): Pr
 }
 
 /** One transaction for each folder. Returns the keys that changed. */
-export async function applyReview(session: Session, choices: ReadonlyMap<ReviewItem, ReviewChoice>): Promise<string[]> {
+export async function applyReview(
+  session: VaultSession,
+  choices: ReadonlyMap<ReviewItem, ReviewChoice>,
+): Promise<string[]> {
   const changed = [...choices].filter(([, choice]) => Object.values(choice).some((part) => part !== undefined));
   if (changed.some(([item, choice]) => needsPassword(item, choice))) session.vault.requirePassword("review");
   for (const [folder, group] of Map.groupBy(changed, ([item]) => item.folder)) {
@@ -226,7 +229,12 @@ function describe(
 }
 
 /** The user chose by what they were shown, so a value that has changed meanwhile is not given away in its stead. */
-async function applyChoice(session: Session, change: Change, shown: SecretInfo, choice: ReviewChoice): Promise<void> {
+async function applyChoice(
+  session: VaultSession,
+  change: Change,
+  shown: SecretInfo,
+  choice: ReviewChoice,
+): Promise<void> {
   const { key } = shown;
   if ((await soundSecret(change, key)).version !== shown.version) {
     throw new UnseenError("ERR_EXISTS", `${key} was changed during the review`, "run unseen review again");

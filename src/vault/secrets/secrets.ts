@@ -5,7 +5,7 @@ import { type AgentChoice, isReal, widens } from "../../base/guest-delivery.ts";
 import { checkValue, type ValueType } from "../../base/values/value-types.ts";
 import { layeredSecret } from "../layers.ts";
 import { isLive, layersAt, nameOfPlace } from "../listing.ts";
-import type { Change, Session } from "../session.ts";
+import type { Change, VaultSession } from "../session.ts";
 import { storeManifestReference } from "./bindings.ts";
 import { type Facts, withFacts } from "./facts.ts";
 import type { SecretInfo } from "./secret-info.ts";
@@ -20,7 +20,7 @@ export interface SecretEdit extends Facts {
  * Every version stays, and `restoreSecret` brings the secret back with its bindings. A removal must not hand out
  * another environment's value unasked, so one that would takes `inherit`.
  */
-export function removeSecrets(session: Session, keys: readonly string[], inherit = false): Promise<SecretInfo[]> {
+export function removeSecrets(session: VaultSession, keys: readonly string[], inherit = false): Promise<SecretInfo[]> {
   return changeEach(session, keys, async (change, key) => {
     change.events.push({ action: "rm", keys: [key] });
     const removed = await writeSecret(change, { ...(await soundSecret(change, key)), deleted_at: Date.now() });
@@ -37,7 +37,7 @@ export function removeSecrets(session: Session, keys: readonly string[], inherit
 }
 
 /** Copies an earlier version to a new one, and undoes a removal. */
-export function restoreSecret(session: Session, key: string, version?: number): Promise<SecretInfo> {
+export function restoreSecret(session: VaultSession, key: string, version?: number): Promise<SecretInfo> {
   return session.change(async (change) => {
     const secret = await soundSecret(change, key, "or removed");
     if (version === undefined && isLive(secret)) {
@@ -60,7 +60,7 @@ export function restoreSecret(session: Session, key: string, version?: number): 
 }
 
 /** Changes a secret's kind, delivery, scope, type, tags or description, and keeps its value. */
-export function editSecrets(session: Session, keys: readonly string[], edit: SecretEdit): Promise<SecretInfo[]> {
+export function editSecrets(session: VaultSession, keys: readonly string[], edit: SecretEdit): Promise<SecretInfo[]> {
   return changeEach(session, keys, async (change, key) => {
     if (edit.agent) await storeManifestReference(session, change, key);
     return editSecret(session, change, key, edit);
@@ -73,7 +73,12 @@ export function guardedPart({ agent }: Pick<SecretInfo, "agent">, edit: SecretEd
   return edit.agent && (isReal(edit.agent) || widens(agent, edit.agent)) ? `edit --agent ${edit.agent}` : undefined;
 }
 
-export async function editSecret(session: Session, change: Change, key: string, edit: SecretEdit): Promise<SecretInfo> {
+export async function editSecret(
+  session: VaultSession,
+  change: Change,
+  key: string,
+  edit: SecretEdit,
+): Promise<SecretInfo> {
   const secret = await soundSecret(change, key);
   const guarded = guardedPart(secret, edit);
   if (guarded) session.vault.requirePassword(guarded);
@@ -110,7 +115,7 @@ function checkDeliverable({ name, kind, sign_only, agent }: SecretDraft): void {
 }
 
 function changeEach(
-  session: Session,
+  session: VaultSession,
   keys: readonly string[],
   work: (change: Change, key: string) => Promise<SecretInfo>,
 ): Promise<SecretInfo[]> {

@@ -1,10 +1,10 @@
 /** What a user's own vault remembers of a roster, so that a store can neither replace it nor wind it back. */
 import type { MacFields } from "../../base/crypto/fields.ts";
 import type { Identity } from "../keys/identity.ts";
+import { isShared } from "../open-store.ts";
 import { tampered } from "../secrets/secret-info.ts";
 import type { Database, Queries } from "../store/database.ts";
 import { findPin, type PinRow, savePin } from "../store/roster.ts";
-import { isShared } from "../store/store.ts";
 import { headOf, type Roster } from "./roster.ts";
 
 /** `queries` belongs to `database`. */

@@ -2,9 +2,9 @@
 import { UnseenError } from "../../base/errors.ts";
 import type { Identity } from "../keys/identity.ts";
 import type { ProjectKey } from "../keys/project-key.ts";
+import { isShared, writeLocally } from "../open-store.ts";
 import type { Queries } from "../store/database.ts";
 import { addRosterRow, deleteWrappedKeys, saveMemberKey } from "../store/roster.ts";
-import { isShared, writeLocally } from "../store/store.ts";
 import type { Vault } from "../vault.ts";
 import { writePin } from "./checkpoints.ts";
 import { amend, emptyRoster, memberId, type Newcomer, type Roster } from "./roster.ts";

@@ -1,9 +1,9 @@
 import { UnseenError } from "../../base/errors.ts";
+import { isShared } from "../open-store.ts";
 import { copyProject } from "../store/copy.ts";
 import type { Queries } from "../store/database.ts";
 import { allTokens, saveIdentity } from "../store/identities.ts";
 import { findProject, findProjectById, projectRevision } from "../store/places.ts";
-import { isShared } from "../store/store.ts";
 import { Vault } from "../vault.ts";
 import { writePin } from "./checkpoints.ts";
 import { rotate } from "./rotate.ts";

@@ -6,9 +6,9 @@ import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { Identity } from "../keys/identity.ts";
 import type { TokenAnchor } from "../keys/keyring.ts";
+import { isShared } from "../open-store.ts";
 import type { Database } from "../store/database.ts";
 import { findToken, type IdentityRow } from "../store/identities.ts";
-import { isShared } from "../store/store.ts";
 import { Vault } from "../vault.ts";
 
 const TOKEN = /^unseen_[0-9a-f]{64}$/;

@@ -1,11 +1,12 @@
 /** Tokens are entries of a roster, as people are, so revoking one takes the key away from it. */
+
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import { checkLabel } from "../../base/names.ts";
-import { manifestDigest } from "../../project/workspace.ts";
 import { Identity } from "../keys/identity.ts";
 import { projectNamed } from "../listing.ts";
+import { manifestDigest } from "../manifest-digest.ts";
 import { isoTime } from "../secrets/secret-info.ts";
-import type { Session } from "../session.ts";
+import type { VaultSession } from "../session.ts";
 import { saveIdentity } from "../store/identities.ts";
 import { saveManifest } from "../store/manifests.ts";
 import type { Vault } from "../vault.ts";
@@ -32,7 +33,7 @@ export interface TokenInfo {
 
 /** The token itself is stored nowhere. The caller shows it once, and disposes of it. */
 export async function createToken(
-  { vault, workspace }: Session,
+  { vault, workspace }: VaultSession,
   name: string,
   limits: TokenLimits,
 ): Promise<{ token: SecretValue; info: TokenInfo }> {

@@ -2,9 +2,7 @@
 import { join, relative } from "node:path";
 import { UnseenError } from "../../base/errors.ts";
 import { isWithin, isWithinAny } from "../../base/file-rules.ts";
-import { agentProfile } from "../../features/agents/profiles.ts";
 import type { WallSpec } from "../types.ts";
-import { privateAgentFolder } from "./agent-folder.ts";
 import { surveyCredentials } from "./credential-masks.ts";
 import { carriedSettings } from "./git-config.ts";
 import { configuredGuards, globalIgnores, readGitSettings } from "./git-settings.ts";
@@ -116,12 +114,12 @@ function caveats(
 }
 
 function agentFolder(spec: WallSpec, home: string, visible: readonly string[]): View["agent"] {
-  const profile = agentProfile(spec.program ?? "");
+  const { agent } = spec;
   // A lasting HOME keeps the agent's config like any other file.
-  if (!profile || spec.lastingHome) return undefined;
-  const copy = privateAgentFolder(profile, spec, home);
+  if (!agent || spec.lastingHome) return undefined;
+  const copy = agent.copy(spec, home);
   // An agent may be installed in its config folder. Nothing is mounted in the copy, where a guest can plant links.
-  const isTaken = visible.some((path) => isWithin(path, join(home, profile.folder)));
-  const folder = isTaken ? `${profile.folder}-sandbox` : profile.folder;
-  return { source: trace(copy)?.real ?? copy, folder, variable: profile.folderVariable };
+  const isTaken = visible.some((path) => isWithin(path, join(home, agent.folder)));
+  const folder = isTaken ? `${agent.folder}-sandbox` : agent.folder;
+  return { source: trace(copy)?.real ?? copy, folder, variable: agent.variable };
 }

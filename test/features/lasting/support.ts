@@ -3,10 +3,10 @@ import { join } from "node:path";
 import { SecretValue } from "../../../src/base/crypto/secret-value.ts";
 import { Folder } from "../../../src/features/lasting/folders.ts";
 import { stopSandbox } from "../../../src/features/lasting/stop.ts";
+import { startSession } from "../../../src/launch/session.ts";
 import { findWorkspace } from "../../../src/project/workspace.ts";
 import { unlockWithPassword } from "../../../src/vault/keys/unlock.ts";
-import { Session } from "../../../src/vault/session.ts";
-import { openStore } from "../../../src/vault/store/store.ts";
+import { openStore } from "../../../src/vault/open-store.ts";
 import { PASSWORD, User } from "../../support/cli.ts";
 
 /** A user whose sandboxes are all stopped when it is disposed. */
@@ -56,7 +56,7 @@ export class Owner extends User {
     const store = this.#opened.use(openStore(this.env));
     const vault = await unlockWithPassword(store, SecretValue.copy(PASSWORD));
     const user = { env: this.env, cwd: this.folder, warn() {} };
-    return Session.open(vault, await findWorkspace(store, this.folder, {}), user);
+    return startSession(vault, await findWorkspace(store, this.folder, {}), user);
   }
 
   async [Symbol.asyncDispose]() {

@@ -3,9 +3,9 @@ import fc from "fast-check";
 import { stringify } from "smol-toml";
 import { cutMiddle } from "../../../src/base/text/cut.ts";
 import { changeConfig, parseConfig } from "../../../src/features/mcp-clients/config/config-text.ts";
-import { findCredentials } from "../../../src/features/mcp-clients/config/credentials.ts";
-import { serverEntries } from "../../../src/features/mcp-clients/config/entries.ts";
 import { wrapChanges } from "../../../src/features/mcp-clients/config/rewrite.ts";
+import { findCredentials } from "../../../src/kit/mcp-config/credentials.ts";
+import { serverEntries } from "../../../src/kit/mcp-config/entries.ts";
 
 const RANDOM = "a8F3kQ92mZx7Lp0Rt5Vb6Ns1";
 const HOW = { launcher: { command: "unseen", env: { UNSEEN_HOME: "/v" } }, flags: [] };

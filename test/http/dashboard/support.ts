@@ -1,10 +1,10 @@
 import { deepStrictEqual } from "node:assert";
 import { chromium } from "playwright-core";
 import { SecretValue } from "../../../src/base/crypto/secret-value.ts";
+import { startSession } from "../../../src/launch/session.ts";
 import { findWorkspace } from "../../../src/project/workspace.ts";
 import { unlockWithPassword } from "../../../src/vault/keys/unlock.ts";
-import { Session } from "../../../src/vault/session.ts";
-import { openStore } from "../../../src/vault/store/store.ts";
+import { openStore } from "../../../src/vault/open-store.ts";
 import { PASSWORD } from "../../support/cli.ts";
 import { tool } from "../../support/scratch.ts";
 
@@ -97,5 +97,5 @@ export async function inVault(user, flags, work) {
   await using store = openStore(user.env);
   using vault = await unlockWithPassword(store, SecretValue.copy(PASSWORD));
   const workspace = await findWorkspace(store, user.folder, flags);
-  return await work(await Session.open(vault, workspace, { env: user.env, cwd: user.folder, warn() {} }));
+  return await work(await startSession(vault, workspace, { env: user.env, cwd: user.folder, warn() {} }));
 }

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll } from "bun:test";
 import { SecretValue } from "../../../src/base/crypto/secret-value.ts";
 import { unlockWithPassword } from "../../../src/vault/keys/unlock.ts";
-import { openStore } from "../../../src/vault/store/store.ts";
+import { openStore } from "../../../src/vault/open-store.ts";
 import { PASSWORD, User } from "../../support/cli.ts";
 import { startPostgres } from "../../support/postgres.ts";
 

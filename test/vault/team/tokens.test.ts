@@ -1,11 +1,11 @@
 import { beforeAll, describe, expect, setSystemTime, test } from "bun:test";
 import { readdirSync } from "node:fs";
+import { startSession } from "../../../src/launch/session.ts";
 import { DEFAULT_MANIFEST } from "../../../src/project/manifest/manifest.ts";
 import { workspaceOf } from "../../../src/project/workspace.ts";
 import { unlock } from "../../../src/vault/keys/unlock.ts";
+import { openStore } from "../../../src/vault/open-store.ts";
 import { Contents } from "../../../src/vault/secrets/contents.ts";
-import { Session } from "../../../src/vault/session.ts";
-import { openStore } from "../../../src/vault/store/store.ts";
 import { canary } from "../../support/scratch.ts";
 import { exported, filesHolding } from "../support.ts";
 import { codeOf, job, machine, usePostgres } from "./support.ts";
@@ -76,7 +76,7 @@ describe.each(["SQLite", "PostgreSQL"])("%s", (engine) => {
     const user = { env: ci.env, cwd: ci.folder, warn: () => {} };
     const vault = stack.use(await unlock(stack.use(openStore(ci.env)), user));
     const workspace = workspaceOf(ci.folder, DEFAULT_MANIFEST, { project: "shop" });
-    const contents = await Contents.open(await Session.open(vault, workspace, user));
+    const contents = await Contents.open(await startSession(vault, workspace, user));
     const offer = await contents.offer("API_KEY");
 
     await Bun.sleep(1000);

@@ -1,13 +1,15 @@
 /** The keeper: the process that holds one started sandbox, from `start` to `stop`. */
+
 import { SecretValue } from "../../../base/crypto/secret-value.ts";
 import { explain, UnseenError } from "../../../base/errors.ts";
+import type { Extensions } from "../../../launch/extensions.ts";
 import { closeOnExec } from "../../../os/descriptors.ts";
 import { harden } from "../../../os/harden.ts";
 import { describeProcess } from "../../../os/process/process-tree.ts";
 import { vaultHome } from "../../../vault/home.ts";
 import { Identity } from "../../../vault/keys/identity.ts";
+import { openStore } from "../../../vault/open-store.ts";
 import { findOwner } from "../../../vault/store/identities.ts";
-import { openStore } from "../../../vault/store/store.ts";
 import { unlockWithToken } from "../../../vault/team/token-identity.ts";
 import { Vault } from "../../../vault/vault.ts";
 import { Channel } from "../../../wall/channel.ts";
@@ -20,7 +22,7 @@ import { RunningSandbox } from "./running.ts";
 
 const DOOR_CHECK_MS = 1000;
 
-async function keepSandbox(): Promise<void> {
+async function keepSandbox(extensions: Extensions): Promise<void> {
   harden();
   for (const fd of Object.values(KEEPER_FDS)) closeOnExec(fd);
   const channel = new Channel(KEEPER_FDS, MAX_MESSAGE_BYTES);
@@ -35,7 +37,7 @@ async function keepSandbox(): Promise<void> {
     const key = stack.use(SecretValue.adopt(message.body));
     writeNote(folder, { keeper: { pid: process.pid, started: describeProcess(process.pid)?.started ?? "" } });
     const vault = await borrowVault(orders, key, stack);
-    const kept = stack.use(await RunningSandbox.open(folder, { vault, env }, warnings));
+    const kept = stack.use(await RunningSandbox.open(folder, { vault, env, extensions }, warnings));
     for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"]) process.on(signal, () => kept.requestStop("signal"));
     stack.use(watchDoor(folder, () => kept.requestStop("removed")));
     stack.use(receiveVisitors(KEEPER_FDS.listener, kept));
@@ -68,11 +70,13 @@ function watchDoor(folder: Folder, onGone: () => void): Disposable {
   return { [Symbol.dispose]: () => clearInterval(timer) };
 }
 
-// The exit closes the listener and every visit, which is how visitors learn of the end.
-keepSandbox().then(
-  () => process.exit(0),
-  (error: unknown) => {
-    console.error(explain(error).message);
-    process.exit(1);
-  },
-);
+/** The exit closes the listener and every connection, which is how clients learn of the end. */
+export function runDaemon(extensions: Extensions): void {
+  keepSandbox(extensions).then(
+    () => process.exit(0),
+    (error: unknown) => {
+      console.error(explain(error).message);
+      process.exit(1);
+    },
+  );
+}

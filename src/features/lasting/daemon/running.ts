@@ -1,14 +1,16 @@
 /** A started sandbox, as its keeper holds it. */
+
 import { chmodSync, mkdirSync } from "node:fs";
 import { resolve } from "node:path";
 import { errorCode, UnseenError } from "../../../base/errors.ts";
+import type { Extensions } from "../../../launch/extensions.ts";
 import { recordableCommand } from "../../../launch/prepare.ts";
 import { openSandbox, type Sandbox } from "../../../launch/sandbox.ts";
 import type { Child, StartOptions } from "../../../os/process/types.ts";
 import { namesByDelivery } from "../../../project/plan.ts";
+import type { Session } from "../../../project/trust.ts";
 import type { HostEnv } from "../../../vault/home.ts";
 import { Contents } from "../../../vault/secrets/contents.ts";
-import type { Session } from "../../../vault/session.ts";
 import type { Vault } from "../../../vault/vault.ts";
 import { stopped } from "../client.ts";
 import type { Folder } from "../folders.ts";
@@ -43,7 +45,7 @@ export class RunningSandbox implements AsyncDisposable {
   /** What comes up after the start is added to `warnings`. */
   static async open(
     folder: Folder,
-    { vault, env }: { vault: Vault; env: HostEnv },
+    { vault, env, extensions }: { vault: Vault; env: HostEnv; extensions: Extensions },
     warnings: string[],
   ): Promise<RunningSandbox> {
     let started = false;
@@ -68,6 +70,7 @@ export class RunningSandbox implements AsyncDisposable {
         argv: [],
         program: recipe.program,
         unbound: "none",
+        extensions,
         lasting: {
           name: folder.name,
           home: folder.files,

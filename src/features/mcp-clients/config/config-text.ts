@@ -3,7 +3,7 @@ import { parse as parseToml, TomlError } from "smol-toml";
 import { UnseenError } from "../../../base/errors.ts";
 import { lineAt, utf8Text } from "../../../base/text/decode.ts";
 import { typographicCause } from "../../../base/text/typography.ts";
-import { type ConfigChange, type ConfigTable, changedData, isTable } from "./changes.ts";
+import { type ConfigChange, type ConfigTable, changedData, isTable } from "../../../kit/mcp-config/changes.ts";
 import { changeJson } from "./json-changes.ts";
 import { changeToml } from "./toml-changes.ts";
 

@@ -10,7 +10,7 @@ import {
   newlineOf,
   type Path,
   splice,
-} from "./changes.ts";
+} from "../../../kit/mcp-config/changes.ts";
 
 export function changeJson(text: string, change: ConfigChange): string {
   const { node, rest } = descend(parseTree(text, [], { allowTrailingComma: true }) as Node, change.path);

@@ -1,8 +1,8 @@
 /** What may be shown of a server's entry. */
-import type { Dialect } from "./clients.ts";
-import { findCredentials } from "./credentials.ts";
-import { fieldsOf, type ServerEntry, wrapFlags } from "./entries.ts";
-import { referencedKeys } from "./references.ts";
+import type { Dialect } from "../../../kit/mcp-config/clients.ts";
+import { findCredentials } from "../../../kit/mcp-config/credentials.ts";
+import { fieldsOf, type ServerEntry, wrapFlags } from "../../../kit/mcp-config/entries.ts";
+import { referencedKeys } from "../../../kit/mcp-config/references.ts";
 
 export const MASK = "********";
 

@@ -1,5 +1,5 @@
 /** The changes that put a server behind `unseen mcp wrap`. */
-import { type ConfigChange, isTable, type Path } from "./changes.ts";
+import { type ConfigChange, isTable, type Path } from "../../../kit/mcp-config/changes.ts";
 import {
   type EntryField,
   fieldsOf,
@@ -9,7 +9,7 @@ import {
   URL_KEYS,
   usesSse,
   wrapFlags,
-} from "./entries.ts";
+} from "../../../kit/mcp-config/entries.ts";
 
 /** How a client starts Unseen on this machine. */
 export interface Launcher {

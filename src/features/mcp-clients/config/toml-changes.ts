@@ -1,5 +1,13 @@
 import { outlineToml, type Statement, startsWithPath } from "../../../base/text/toml-outline.ts";
-import { type ConfigChange, cutOut, gapAt, isTable, newlineOf, type Path, splice } from "./changes.ts";
+import {
+  type ConfigChange,
+  cutOut,
+  gapAt,
+  isTable,
+  newlineOf,
+  type Path,
+  splice,
+} from "../../../kit/mcp-config/changes.ts";
 
 const KEY_PART = /"(?:\\.|[^"\\])*"|'[^']*'|[\w-]+/g;
 

@@ -1,16 +1,25 @@
-/** An agent's lasting private copy of its config, made once from the user's. */
+/** A known agent in a sandbox. Its config there is a lasting private copy, made once from the user's. */
+
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import { type AgentProfile, withoutPrivateTables } from "../../features/agents/profiles.ts";
-import { type ConfigTable, valueAt } from "../../features/mcp-clients/config/changes.ts";
-import { OTHER_CLIENT } from "../../features/mcp-clients/config/clients.ts";
-import { findCredentials } from "../../features/mcp-clients/config/credentials.ts";
-import { serverEntries } from "../../features/mcp-clients/config/entries.ts";
-import type { WallSpec } from "../types.ts";
-import { inspect, trace } from "./host-files.ts";
+import { type ConfigTable, valueAt } from "../../kit/mcp-config/changes.ts";
+import { OTHER_CLIENT } from "../../kit/mcp-config/clients.ts";
+import { findCredentials } from "../../kit/mcp-config/credentials.ts";
+import { serverEntries } from "../../kit/mcp-config/entries.ts";
+import type { Agent } from "../../launch/extensions.ts";
+import type { WallSpec } from "../../wall/types.ts";
+import { inspect, trace } from "../../wall/view/host-files.ts";
+import { type AgentProfile, agentProfile, withoutPrivateTables } from "./profiles.ts";
+
+export function knownAgent(program: string): Agent | undefined {
+  const profile = agentProfile(program);
+  if (!profile) return undefined;
+  const { folder, folderVariable: variable } = profile;
+  return { ...profile, config: { folder, variable, copy: (spec, home) => privateAgentFolder(profile, spec, home) } };
+}
 
 /** Returns the copy's path. After this the host never reads or writes below it, since a guest has. */
-export function privateAgentFolder(profile: AgentProfile, spec: WallSpec, home: string): string {
+function privateAgentFolder(profile: AgentProfile, spec: WallSpec, home: string): string {
   const parent = spec.stateFolder;
   const copy = join(parent, profile.command);
   if (existsSync(copy)) return copy;

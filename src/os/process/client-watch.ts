@@ -1,4 +1,4 @@
-import { onSignals } from "../../os/process/signals.ts";
+import { onSignals } from "./signals.ts";
 
 const POLL_MS = 500;
 

@@ -1,7 +1,7 @@
-import { type HostEnv, openDatabase, vaultHome } from "../home.ts";
-import type { Database, Parameter, Queries } from "./database.ts";
-import { PostgresDatabase } from "./postgres.ts";
-import type { SqliteDatabase } from "./sqlite.ts";
+import { type HostEnv, openDatabase, vaultHome } from "./home.ts";
+import type { Database, Parameter, Queries } from "./store/database.ts";
+import { PostgresDatabase } from "./store/postgres.ts";
+import type { SqliteDatabase } from "./store/sqlite.ts";
 
 /**
  * Where projects are kept: the shared store that UNSEEN_STORE names, or else the local vault. What is a user's own

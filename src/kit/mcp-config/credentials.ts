@@ -1,7 +1,7 @@
 /** Finds the credentials that are written out in a server's entry. Paths and settings stay where they are. */
-import { canonicalName, isCredentialName as namesCredential } from "../../../base/values/classify.ts";
-import { publicPrefix } from "../../../base/values/placeholder.ts";
-import { isBoolean } from "../../../base/values/value-types.ts";
+import { canonicalName, isCredentialName as namesCredential } from "../../base/values/classify.ts";
+import { publicPrefix } from "../../base/values/placeholder.ts";
+import { isBoolean } from "../../base/values/value-types.ts";
 import type { Dialect } from "./clients.ts";
 import { type EntryField, fieldsOf, type ServerEntry } from "./entries.ts";
 

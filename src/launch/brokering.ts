@@ -1,19 +1,18 @@
 import { resolve } from "node:path";
 import { UnseenError } from "../base/errors.ts";
 import { MAX_FILE_BYTES } from "../base/limits.ts";
-import { parseHostPattern } from "../base/net/host.ts";
 import { type Broker, type BrokerOptions, startBroker } from "../broker/broker.ts";
 import { readBounded } from "../os/files.ts";
 import type { Session } from "../project/trust.ts";
 import type { Extensions } from "./extensions.ts";
-import { LivePolicy, type Reach } from "./live-policy.ts";
+import { LivePolicy, type PlaceholderSeeds } from "./live-policy.ts";
 import type { Planned, Resolved } from "./prepare.ts";
 import { AuditRecorder } from "./recorder.ts";
 import type { SandboxRequest } from "./request.ts";
 
 export interface BrokeringSpec
   extends Pick<BrokerOptions, "listen" | "requireToken">,
-    Pick<Reach, "steadyPlaceholders"> {
+    Pick<PlaceholderSeeds, "steadyPlaceholders"> {
   readonly sandbox: string;
   readonly request: SandboxRequest;
   readonly planned: Planned;
@@ -35,10 +34,9 @@ export async function startBrokering(
   stack: AsyncDisposableStack,
 ): Promise<Brokering> {
   const { request, planned, resolved, listen, requireToken, steadyPlaceholders } = spec;
-  const reach = { allow: (request.allow ?? []).map(parseHostPattern), offline: request.offline, steadyPlaceholders };
   const upstreamCas = (request.upstreamCa ?? []).flatMap((file) => readCertificates(resolve(session.user.cwd, file)));
   const recorder = stack.use(new AuditRecorder(planned.contents, spec.sandbox));
-  const policy = stack.use(new LivePolicy(session, planned, resolved, reach));
+  const policy = stack.use(new LivePolicy(session, planned, resolved, { steadyPlaceholders }));
   const approver = stack.use(
     await spec.extensions.approver(session, {
       sandbox: spec.sandbox,

@@ -8,7 +8,7 @@ import type { Redactor } from "../base/redact/redactor.ts";
 import { cutMiddle } from "../base/text/cut.ts";
 import { runCaptured, type StreamName } from "../os/process/capture.ts";
 import type { Command, Starter } from "../os/process/types.ts";
-import { namesByDelivery } from "../project/plan.ts";
+import { namesByDelivery } from "../project/policy.ts";
 import type { Session } from "../project/trust.ts";
 import type { RefusedHost } from "./recorder.ts";
 import type { SandboxRequest } from "./request.ts";
@@ -55,15 +55,14 @@ export async function runWalled(
   { request, ...purpose }: { request: SandboxRequest } & Pick<Purpose, "action" | "extensions">,
   call: CapturedCall,
 ): Promise<CallResult> {
-  const { root, manifest, address } = session.workspace;
+  const { root, address } = session.workspace;
   const cwd = checkCall(call, root);
-  const unbound = manifest.mcp.unbound === "inject" ? "server" : "none";
   // Among them is a request that waits for approval, which the agent must tell its user of.
   const later = new Set<string>();
   await using sandbox = await openSandbox(
     session.overheardBy((message) => later.add(message)),
     request,
-    { ...purpose, argv: call.argv, unbound },
+    { ...purpose, argv: call.argv, surface: "mcp" },
   );
   const output = await capture(sandbox.wall, sandbox.command(call.argv, cwd), sandbox.redactor, call);
   // Requests that were still in flight are counted as the broker stops.

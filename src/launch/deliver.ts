@@ -3,7 +3,7 @@ import { keyArguments, splitKey } from "../base/packages.ts";
 import type { GuestAccess } from "../broker/guest/socket.ts";
 import { childEnvironment, whyNotAVariable } from "../os/process/environment.ts";
 import type { Environment } from "../os/process/types.ts";
-import type { Delivery } from "../project/plan.ts";
+import type { Delivery } from "../project/policy.ts";
 import type { Session } from "../project/trust.ts";
 import { isSourceCredential } from "../vault/sources/sources.ts";
 import type { Wall } from "../wall/types.ts";
@@ -33,10 +33,10 @@ export interface Passed {
 /** The variables that the plan sets, by key. One that no environment can hold is left out, unless it was asked for. */
 export function plannedVariables(
   { user }: Session,
-  { plan, grants, rules }: Planned,
+  { plan, grants, terms }: Planned,
   resolvedValues: ResolvedValues,
 ): Variables {
-  const insisted = new Set([...grants.map(({ name }) => name), ...rules.required]);
+  const insisted = new Set([...grants.map(({ name }) => name), ...terms.manifest.require]);
   const variables: Variables = new Map();
   for (const delivery of plan.filter((each) => carrierOf(each) === "environment")) {
     const { key } = delivery.spec;

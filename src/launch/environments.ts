@@ -1,7 +1,7 @@
 /** The environment of a start's commands: one, or in a monorepo one for each package. */
 
 import { folderOfPackage, splitKey } from "../base/packages.ts";
-import type { Delivery } from "../project/plan.ts";
+import type { Delivery } from "../project/policy.ts";
 import { packagesOf } from "../project/specs.ts";
 import type { Session } from "../project/trust.ts";
 import { type DeliverySite, type Variables, variablesIn } from "./deliver.ts";

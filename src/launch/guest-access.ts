@@ -3,7 +3,7 @@ import type { SecretValue } from "../base/crypto/secret-value.ts";
 import { UnseenError } from "../base/errors.ts";
 import type { RedactTarget } from "../base/redact/redactor.ts";
 import type { GuestAccess, GuestListing } from "../broker/guest/socket.ts";
-import type { Delivery } from "../project/plan.ts";
+import type { Delivery } from "../project/policy.ts";
 import type { Session } from "../project/trust.ts";
 import type { AuditEvent } from "../vault/audit-chain.ts";
 import { Contents, checkNotSignOnly } from "../vault/secrets/contents.ts";

@@ -3,8 +3,7 @@ import { UnseenError } from "../base/errors.ts";
 import { makePlaceholder } from "../base/values/placeholder.ts";
 import type { BrokerPolicy, Credential } from "../broker/types.ts";
 import { parseManifest } from "../project/manifest/file.ts";
-import type { NetworkPolicy } from "../project/manifest/manifest.ts";
-import { assignDeliveries, type Delivery } from "../project/plan.ts";
+import { type Delivery, effectivePolicy, type PolicyTerms } from "../project/policy.ts";
 import { allSpecs } from "../project/specs.ts";
 import type { Session } from "../project/trust.ts";
 import { provenContent } from "../project/trust.ts";
@@ -20,10 +19,7 @@ interface Held {
   readonly credential: Credential;
 }
 
-export interface Reach {
-  /** Hosts that this start allows besides those of unseen.toml. */
-  readonly allow: readonly string[];
-  readonly offline?: boolean;
+export interface PlaceholderSeeds {
   /** Makes each placeholder depend on nothing but this, the key's name and the value's public prefix. */
   readonly seed?: string;
   /** Whether a key has the same placeholder at every start, for an agent that asks about each new one. */
@@ -35,23 +31,23 @@ export class LivePolicy implements AsyncDisposable {
   readonly #session: Session;
   readonly #planned: Planned;
   readonly #resolved: Resolved;
-  readonly #reach: Reach;
+  readonly #seeds: PlaceholderSeeds;
   readonly #held = new Map<string, Held>();
   /** Values read since the start. One that was replaced must still be scrubbed, so all are kept to the end. */
   readonly #later = new DisposableStack();
   #variables = new Map<string, string>();
-  #network: NetworkPolicy;
+  #terms: PolicyTerms;
   #timer: Timer | undefined;
   #polling: Promise<void> = Promise.resolve();
   /** Counts refreshes, so that a slow source's answer is dropped if the vault has changed again meanwhile. */
   #round = 0;
 
-  constructor(session: Session, planned: Planned, resolved: Resolved, reach: Reach) {
+  constructor(session: Session, planned: Planned, resolved: Resolved, seeds: PlaceholderSeeds) {
     this.#session = session;
     this.#planned = planned;
     this.#resolved = resolved;
-    this.#reach = reach;
-    this.#network = session.workspace.manifest.network;
+    this.#seeds = seeds;
+    this.#terms = planned.terms;
     for (const { kind, spec } of planned.plan) {
       const value = resolved.values.get(spec.key);
       if (value && kind === "placeholder") this.#hold(spec, value);
@@ -60,15 +56,9 @@ export class LivePolicy implements AsyncDisposable {
   }
 
   get current(): BrokerPolicy {
-    const { allow, offline } = this.#reach;
-    const credentials = [...this.#held.values()].map(({ credential }) => credential);
-    if (offline) return { credentials: credentials.map(unbound), variables: this.#variables, allow: [], deny: [] };
-    return {
-      credentials,
-      variables: this.#variables,
-      allow: [...this.#network.allow, ...allow],
-      deny: this.#network.deny,
-    };
+    const { allow, deny, offline } = effectivePolicy(this.#terms, []).network;
+    const credentials = [...this.#held.values()].map(({ credential }) => (offline ? unbound(credential) : credential));
+    return { credentials, variables: this.#variables, allow, deny };
   }
 
   get placeholders(): Map<string, string> {
@@ -115,10 +105,11 @@ export class LivePolicy implements AsyncDisposable {
     const round = ++this.#round;
     const { vault, workspace } = this.#session;
     const trusted = await provenContent(vault, vault.database, workspace.root);
-    if (trusted !== undefined) this.#network = parseManifest(trusted, MANIFEST_NAME).network;
+    const { network } = trusted === undefined ? this.#terms.manifest : parseManifest(trusted, MANIFEST_NAME);
+    this.#terms = { ...this.#terms, manifest: { ...this.#terms.manifest, network } };
     const contents = await Contents.open(this.#session);
-    const { grants, rules } = this.#planned;
-    const plan = assignDeliveries(await allSpecs(this.#session, contents), await lookUpGrants(contents, grants), rules);
+    const grants = await lookUpGrants(contents, this.#planned.grants);
+    const { plan } = effectivePolicy(this.#terms, await allSpecs(this.#session, contents), grants);
     this.#variables = await plainVariables(contents, plan);
 
     const current = new Set<string>();
@@ -156,7 +147,7 @@ export class LivePolicy implements AsyncDisposable {
 
   /** A key keeps its placeholder through every change, since the guest cannot be handed a new one. */
   #hold(spec: SecretSpec, value: SecretValue): void {
-    const { seed } = this.#reach;
+    const { seed } = this.#seeds;
     const placeholder = seed
       ? makePlaceholder(value.expose(), `${seed} ${spec.key}`)
       : (this.#held.get(spec.key)?.credential.placeholder ?? makePlaceholder(value.expose(), this.#steadySeed(spec)));
@@ -165,7 +156,7 @@ export class LivePolicy implements AsyncDisposable {
 
   /** A database's placeholder is all that guards its port, so it is never used twice. */
   #steadySeed({ key, bindings }: SecretSpec): string | undefined {
-    if (!this.#reach.steadyPlaceholders || bindings.some(({ kind }) => kind === "postgres")) return undefined;
+    if (!this.#seeds.steadyPlaceholders || bindings.some(({ kind }) => kind === "postgres")) return undefined;
     return this.#session.vault.identity.records.sign(["placeholder", this.#planned.contents.place.id, key]).toHex();
   }
 

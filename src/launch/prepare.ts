@@ -3,20 +3,25 @@
 import type { SecretMap } from "../base/crypto/secret-value.ts";
 import { UnseenError } from "../base/errors.ts";
 import { MIN_REDACTED_BYTES, Redactor } from "../base/redact/redactor.ts";
-import { type Delivery, type DeliveryRules, givesRealValue, namesByDelivery, planDeliveries } from "../project/plan.ts";
+import {
+  type EffectivePolicy,
+  givesRealValue,
+  namesByDelivery,
+  type PolicyTerms,
+  startingPolicy,
+} from "../project/policy.ts";
 import { allSpecs } from "../project/specs.ts";
 import type { Session } from "../project/trust.ts";
 import { Contents, type SecretSpec } from "../vault/secrets/contents.ts";
 import { readAll } from "../vault/secrets/reading.ts";
 import { type LaunchRequest, lookUpGrants, type NamedGrant, namedGrants } from "./request.ts";
 
-export interface Planned {
+export interface Planned extends EffectivePolicy {
   readonly contents: Contents;
   /** The project's revision before anything was read. */
   readonly revision: number | undefined;
   readonly grants: readonly NamedGrant[];
-  readonly rules: DeliveryRules;
-  readonly plan: readonly Delivery[];
+  readonly terms: PolicyTerms;
 }
 
 export interface Start {
@@ -42,14 +47,14 @@ const MAX_RECORDED_COMMAND = 2000;
 export async function planLaunch(
   session: Session,
   request: LaunchRequest,
-  rules: Omit<DeliveryRules, "required">,
+  asked: Omit<PolicyTerms, "manifest">,
 ): Promise<Planned> {
   const contents = await Contents.open(session);
   const revision = await contents.revision();
   const grants = await namedGrants(request, session.user);
-  const allRules = { ...rules, required: session.workspace.manifest.require };
-  const plan = planDeliveries(await allSpecs(session, contents), await lookUpGrants(contents, grants), allRules);
-  return { contents, revision, grants, rules: allRules, plan };
+  const terms = { ...asked, manifest: session.workspace.manifest };
+  const policy = startingPolicy(terms, await allSpecs(session, contents), await lookUpGrants(contents, grants));
+  return { ...policy, contents, revision, grants, terms };
 }
 
 /** On-demand and signing keys are resolved too, so that one that is broken stops the start and not the work. */

@@ -7,7 +7,7 @@ import { MAX_FILE_BYTES } from "../base/limits.ts";
 import { folderOfPackage, pathsNamedBy, splitKey } from "../base/packages.ts";
 import { someNames } from "../base/text/cut.ts";
 import { readBounded } from "../os/files.ts";
-import { type Delivery, givesRealValue } from "../project/plan.ts";
+import { type Delivery, givesRealValue } from "../project/policy.ts";
 import type { Session } from "../project/trust.ts";
 import { formatExport, whyNotExported } from "../vault/formats/export-file.ts";
 import type { Contents } from "../vault/secrets/contents.ts";

@@ -3,7 +3,7 @@ import { UnseenError } from "../base/errors.ts";
 import { MAX_FILE_BYTES } from "../base/limits.ts";
 import { checkKeyName } from "../base/names.ts";
 import { readBounded } from "../os/files.ts";
-import type { DeliveryGrant } from "../project/plan.ts";
+import type { DeliveryGrant } from "../project/policy.ts";
 import { type Binding, httpBinding } from "../protocols/binding.ts";
 import type { Contents } from "../vault/secrets/contents.ts";
 import type { NamedReference } from "../vault/secrets/reading.ts";

@@ -36,8 +36,7 @@ export async function runCommand(
   request: RunRequest,
   closeVault: () => Promise<void>,
 ): Promise<Outcome> {
-  const rules = { unbound: "all" } as const;
-  const planned = await planLaunch(session, request, rules);
+  const planned = await planLaunch(session, request, { surface: "run" });
   const { plan } = planned;
   using resolved = await auditAndResolve(planned, { action: "run", argv: request.argv });
   await using stack = new AsyncDisposableStack();

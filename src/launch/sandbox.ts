@@ -2,14 +2,14 @@ import { randomBytes } from "node:crypto";
 import { join, resolve } from "node:path";
 import type { SecretMap } from "../base/crypto/secret-value.ts";
 import { UnseenError } from "../base/errors.ts";
+import { parseHostPattern } from "../base/net/host.ts";
 import type { Redactor, RedactTarget } from "../base/redact/redactor.ts";
 import type { Command } from "../os/process/types.ts";
-import type { Delivery, DeliveryRules } from "../project/plan.ts";
+import type { Delivery, EffectivePolicy, Surface } from "../project/policy.ts";
 import type { Session } from "../project/trust.ts";
 import { whyUnusable } from "../protocols/bindable.ts";
 import { vaultHome } from "../vault/home.ts";
 import { credentialFiles } from "../vault/sources/credentials.ts";
-import { referencedFile } from "../vault/sources/reference.ts";
 import { standInCache } from "../vault/stand-in-cache.ts";
 import type { Wall, WallSpec } from "../wall/types.ts";
 import { openWall } from "../wall/wall.ts";
@@ -25,7 +25,7 @@ import {
   writeSecretFiles,
 } from "./deliver.ts";
 import { hasSecretTable, openEnvironments } from "./environments.ts";
-import type { Extensions } from "./extensions.ts";
+import type { Agent, Extensions } from "./extensions.ts";
 import { PlannedAccess } from "./guest-access.ts";
 import { auditAndResolve, type Planned, planLaunch } from "./prepare.ts";
 import { describeCredentialFiles, dotenvFiles, filesPointedTo, fillDotenvFiles } from "./project-files.ts";
@@ -34,7 +34,8 @@ import { parseExtraBindings, type SandboxRequest } from "./request.ts";
 import { plannedStandIns } from "./stand-ins.ts";
 
 /** Who starts a sandbox, and for what. */
-export interface Purpose extends Pick<DeliveryRules, "unbound" | "neverReal"> {
+export interface Purpose {
+  readonly surface: Surface;
   /** For the audit log. */
   readonly action: string;
   readonly argv: readonly string[];
@@ -79,22 +80,19 @@ export interface Sandbox extends AsyncDisposable {
 export function planSandbox(
   session: Session,
   request: SandboxRequest,
-  { unbound, neverReal }: Pick<DeliveryRules, "unbound" | "neverReal">,
+  surface: Surface,
+  agent?: Agent,
 ): Promise<Planned> {
-  return planLaunch(session, request, {
-    unbound,
-    neverReal,
-    placeholderFiles: request.placeholderSecrets === true,
-    extraBindings: parseExtraBindings(request.bind ?? []),
-  });
+  const allow = [...(request.allow ?? []), ...(agent?.hosts ?? [])].map(parseHostPattern);
+  return planLaunch(session, request, { ...request, surface, allow, bindings: parseExtraBindings(request.bind ?? []) });
 }
 
 export async function openSandbox(session: Session, request: SandboxRequest, purpose: Purpose): Promise<Sandbox> {
   const { lasting, extensions } = purpose;
   const name = lasting?.name ?? `sb-${randomBytes(4).toString("hex")}`;
-  const planned = await planSandbox(session, request, purpose);
-  const { plan } = planned;
   const agent = purpose.program === undefined ? undefined : extensions.agent(purpose.program);
+  const planned = await planSandbox(session, request, purpose.surface, agent);
+  const { plan } = planned;
 
   await using stack = new AsyncDisposableStack();
   const project = { id: planned.contents.place.project.id, cache: standInCache(vaultHome(session.user.env)) };
@@ -102,7 +100,7 @@ export async function openSandbox(session: Session, request: SandboxRequest, pur
   const fileNames = [...secretFiles(plan).keys(), ...(hasSecretTable(plan) ? [PACKAGE_TABLE] : [])];
   // The wall takes longest and needs no secret, so it starts first.
   const opening = openWall({
-    ...wallSpec(session, request, plan, purpose),
+    ...wallSpec(session, request, planned, purpose),
     pointedTo: await filesPointedTo(session, planned.contents, plan),
     agent: agent?.config,
     dotenvFiles: [...dotenv.keys()],
@@ -114,7 +112,7 @@ export async function openSandbox(session: Session, request: SandboxRequest, pur
 
   const backend = purpose.backend ?? request.backend ?? "auto";
   const resolved = stack.use(await auditAndResolve(planned, { ...purpose, sandbox: name, backend }));
-  for (const [key, bindings] of planned.rules.extraBindings ?? []) {
+  for (const [key, bindings] of planned.terms.bindings ?? []) {
     const obstacle = bindings
       .map((binding) => whyUnusable(key, resolved.values.get(key)?.expose(), binding))
       .find(Boolean);
@@ -126,7 +124,7 @@ export async function openSandbox(session: Session, request: SandboxRequest, pur
     session,
     {
       sandbox: name,
-      request: { ...request, allow: [...(request.allow ?? []), ...(agent?.hosts ?? [])] },
+      request,
       planned,
       resolved,
       listen: async () => (await opening).listenTcp(),
@@ -177,7 +175,7 @@ export async function openSandbox(session: Session, request: SandboxRequest, pur
     redactor: resolved.redactor,
     recordRedactor: resolved.recordRedactor,
     command: (argv, cwd) => ({ argv: adapted(argv), cwd, env: environments.environmentAt(cwd) }),
-    refused: () => (request.offline ? recorder.refused.map(whileOffline) : recorder.refused),
+    refused: () => (planned.network.offline ? recorder.refused.map(whileOffline) : recorder.refused),
     brokering,
     secretFiles: fileNames,
     async rehydrate() {
@@ -211,25 +209,19 @@ function whileOffline({ host, requests }: RefusedHost): RefusedHost {
 function wallSpec(
   { workspace, user }: Session,
   request: SandboxRequest,
-  plan: readonly Delivery[],
+  { files, network, referenced }: EffectivePolicy,
   { program, lasting }: Purpose,
 ): WallSpec {
-  const { files, network } = workspace.manifest;
   const home = vaultHome(user.env);
-  const referenced = plan.flatMap(
-    ({ spec: { origin } }) => (origin.at === "source" && referencedFile(origin.reference)) || [],
-  );
   const concealed = [home, ...credentialFiles(user.env), ...referenced].map((path) => resolve(user.cwd, path));
-  const ports = (...lists: (readonly number[] | undefined)[]): number[] =>
-    request.offline ? [] : [...new Set(lists.flatMap((list) => list ?? []))];
   return {
     backend: request.backend ?? "auto",
     image: request.image,
     root: workspace.root,
-    files: request.readOnly ? { ...files, write: [], read: [...files.read, ...files.write] } : files,
+    files,
     concealed: [...new Set(concealed)],
-    forward: ports(network.forward, request.forward),
-    publish: ports(network.publish, request.publish),
+    forward: network.forward,
+    publish: network.publish,
     program,
     stateFolder: join(home, "agents"),
     lastingHome: lasting?.home,

@@ -1,7 +1,7 @@
 import { SecretMap, SecretValue } from "../base/crypto/secret-value.ts";
 import { splitKey } from "../base/packages.ts";
 import type { StandInCache } from "../base/values/stand-in/stand-in.ts";
-import type { Delivery } from "../project/plan.ts";
+import type { Delivery } from "../project/policy.ts";
 import type { SecretSpec } from "../vault/secrets/contents.ts";
 
 /** A name has one stand-in throughout its project, so two packages that share a secret still agree on it. */

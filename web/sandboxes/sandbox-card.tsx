@@ -1,7 +1,7 @@
 import { Fragment, type VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { SandboxInfo } from "../../src/features/lasting/types.ts";
-import type { Deliveries } from "../../src/project/plan.ts";
+import type { Deliveries } from "../../src/project/policy.ts";
 import { Button } from "../kit/buttons.tsx";
 import { FormDialog } from "../kit/dialog.tsx";
 import { inert } from "../kit/format.ts";

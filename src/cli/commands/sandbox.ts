@@ -86,7 +86,7 @@ async function run(context: Context, argv: string[], flags: SandboxFlags): Promi
 
 async function open(context: Context, argv: string[], { backend, ...request }: SandboxFlags): Promise<Sandbox> {
   if (backend !== "wasm") {
-    const purpose = { action: "sandbox", argv, program: argv[0], unbound: "none", extensions: EXTENSIONS } as const;
+    const purpose = { action: "sandbox", argv, program: argv[0], surface: "sandbox", extensions: EXTENSIONS } as const;
     return openSandbox(await openSession(context), { ...request, backend }, purpose);
   }
   const { checkWasmRequest, openWasmSandbox } = await import("../../features/wasm/sandbox.ts");

@@ -1,7 +1,7 @@
 /** What a deploy would send, worked out from names alone. */
 
 import { errorCode, UnseenError } from "../../base/errors.ts";
-import { type Delivery, isMissing, planDeliveries } from "../../project/plan.ts";
+import { type Delivery, isMissing, planNamed } from "../../project/policy.ts";
 import type { Session } from "../../project/trust.ts";
 import type { ExportEntry } from "../../vault/formats/export-file.ts";
 import { Contents, type SecretSpec } from "../../vault/secrets/contents.ts";
@@ -13,11 +13,6 @@ export interface DeployPlan {
   readonly plan: readonly Delivery[];
 }
 
-const RULES = {
-  unbound: "none",
-  required: [],
-} as const;
-
 /** The declared names that have no value, or an empty one. Throws for a fault that storing a value would not mend. */
 export async function unsetSecrets(session: Session, chosen: Chosen): Promise<string[]> {
   return (await lookUp(session, chosen)).unset;
@@ -26,8 +21,7 @@ export async function unsetSecrets(session: Session, chosen: Chosen): Promise<st
 export async function planDeploy(session: Session, chosen: Chosen): Promise<DeployPlan> {
   const { contents, specs, unset } = await lookUp(session, chosen);
   if (!contents || unset.length > 0) throw unsetError(chosen, unset);
-  const grants = specs.map((spec) => ({ kind: "environment", spec }) as const);
-  return { contents, plan: planDeliveries([], grants, RULES) };
+  return { contents, plan: planNamed(specs) };
 }
 
 export function unsetError({ deploy, workspace }: Chosen, unset: readonly string[]): UnseenError {

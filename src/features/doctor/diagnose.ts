@@ -14,7 +14,7 @@ import { planLaunch } from "../../launch/prepare.ts";
 import { describeCredentialFiles, filesPointedTo } from "../../launch/project-files.ts";
 import { startSession } from "../../launch/session.ts";
 import { readBounded } from "../../os/files.ts";
-import type { Delivery } from "../../project/plan.ts";
+import type { Delivery } from "../../project/policy.ts";
 import type { Workspace } from "../../project/workspace.ts";
 import { parseImportFile } from "../../vault/formats/import-file.ts";
 import { checkEverySecret } from "../../vault/health.ts";
@@ -115,7 +115,7 @@ async function checkProject(patient: Patient, vault: Vault | undefined, findings
   findings.add("project", "ok", formatAddress(workspace.address));
   checkDotenvFiles(workspace, patient.user.cwd, findings);
   const session = vault && (await startSession(vault, workspace, patient.user));
-  const planned = session && (await planLaunch(session, {}, { unbound: "none" }));
+  const planned = session && (await planLaunch(session, {}, { surface: "sandbox" }));
   // While locked, the stored facts are all there is to go on.
   const deliveries =
     planned?.plan.map(({ kind, spec }) => ({ key: spec.key, kind })) ??

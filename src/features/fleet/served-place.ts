@@ -9,7 +9,7 @@ import { startSession } from "../../launch/session.ts";
 import { plannedStandIns } from "../../launch/stand-ins.ts";
 import { whyNotAVariable } from "../../os/process/environment.ts";
 import { DEFAULT_MANIFEST } from "../../project/manifest/manifest.ts";
-import { assignDeliveries, type DeliveryRules } from "../../project/plan.ts";
+import { effectivePolicy, type PolicyTerms } from "../../project/policy.ts";
 import type { Session } from "../../project/trust.ts";
 import { workspaceOf } from "../../project/workspace.ts";
 import { Contents, type SecretSpec } from "../../vault/secrets/contents.ts";
@@ -19,11 +19,7 @@ import type { TenantRecord } from "../../vault/team/fleet.ts";
 import type { Vault } from "../../vault/vault.ts";
 import { NO_ACCESS } from "./remote-tenant.ts";
 
-const RULES: DeliveryRules = {
-  unbound: "none",
-  neverReal: true,
-  required: [],
-};
+const TERMS: PolicyTerms = { surface: "valueless", manifest: DEFAULT_MANIFEST };
 
 /** Failures that concern one place. Any other stops its whole project. */
 const OWN_FAILURES = ["ERR_NOT_FOUND", "ERR_DECRYPT_AUTH", "ERR_TOKEN_SCOPE"];
@@ -100,17 +96,13 @@ export class ServedPlace implements AsyncDisposable {
     const session = await startSession(vault, workspace, { env: {}, cwd: user.cwd, warn: user.warn, storedOnly: true });
     const contents = await this.#contentsOf(session);
     const specs = (await contents.all()).filter(({ origin }) => origin.at === "vault");
-    const planned = {
-      contents,
-      revision: undefined,
-      grants: [],
-      rules: RULES,
-      // Stand-ins are made when a tenant asks for them.
-      plan: assignDeliveries(specs, [], RULES).filter(({ kind }) => kind !== "stand-in"),
-    };
+    const policy = effectivePolicy(TERMS, specs);
+    // Stand-ins are made when a tenant asks for them.
+    const plan = policy.plan.filter(({ kind }) => kind !== "stand-in");
+    const planned = { ...policy, plan, contents, revision: undefined, grants: [], terms: TERMS };
     const resolved = this.#stack.use(await auditAndResolve(planned, { action: "broker", argv: [] }));
-    const reach = { allow: [], seed: `${owner.seed} ${place}` };
-    return { owner, session, policy: this.#stack.use(new LivePolicy(session, planned, resolved, reach)) };
+    const seeds = { seed: `${owner.seed} ${place}` };
+    return { owner, session, policy: this.#stack.use(new LivePolicy(session, planned, resolved, seeds)) };
   }
 
   async #contentsOf(session: Session): Promise<Contents> {
@@ -133,7 +125,7 @@ export class ServedPlace implements AsyncDisposable {
 }
 
 async function textStandIns(contents: Contents, specs: readonly SecretSpec[]): Promise<Map<string, string>> {
-  const plan = assignDeliveries(specs, [], RULES).filter(
+  const plan = effectivePolicy(TERMS, specs).plan.filter(
     ({ kind, spec }) => kind === "stand-in" && spec.origin.at === "vault",
   );
   using values = await readAll(

@@ -61,9 +61,7 @@ export async function makeSandbox(opener: Opener, name: string, making: Making):
   }
   for (const [key, value] of own) checkOwnSecret(opener, key, value);
   for (const host of recipe.request.allow ?? []) parseHostPattern(host);
-  const { contents } = await planSandbox((await sessionFor(opener, recipe)).owning(own), recipe.request, {
-    unbound: "none",
-  });
+  const { contents } = await planSandbox((await sessionFor(opener, recipe)).owning(own), recipe.request, "sandbox");
 
   using draft = new DraftFolder(folder);
   await making.fill?.(draft.files);

@@ -2,7 +2,7 @@
 
 import type { MacFields } from "../../base/crypto/fields.ts";
 import type { ErrorCode } from "../../base/errors.ts";
-import type { Deliveries } from "../../project/plan.ts";
+import type { Deliveries } from "../../project/policy.ts";
 import type { HostEnv } from "../../vault/home.ts";
 import type { SignalTarget } from "../../wall/protocol.ts";
 import type { ProxyFacts } from "./types.ts";

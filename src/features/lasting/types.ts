@@ -1,5 +1,5 @@
 import type { RefusedHost } from "../../launch/recorder.ts";
-import type { Deliveries } from "../../project/plan.ts";
+import type { Deliveries } from "../../project/policy.ts";
 import type { Session } from "../../project/trust.ts";
 
 /** An unlocked vault and its user. The project is not theirs to say: it comes from the sandbox's manifest. */

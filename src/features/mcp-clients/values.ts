@@ -11,7 +11,7 @@ import { type Enclosing, enclosingSandbox, listEnclosing, placeholderFor } from 
 import { auditAndResolve, type Resolved } from "../../launch/prepare.ts";
 import { startSession } from "../../launch/session.ts";
 import { DEFAULT_MANIFEST } from "../../project/manifest/manifest.ts";
-import { planDeliveries } from "../../project/plan.ts";
+import { planNamed } from "../../project/policy.ts";
 import { findWorkspace, type Workspace, workspaceOf } from "../../project/workspace.ts";
 import { vaultHome } from "../../vault/home.ts";
 import { unlock } from "../../vault/keys/unlock.ts";
@@ -70,11 +70,7 @@ async function fromVault(user: Surroundings, { keys, flags, argv }: Wanting): Pr
   const specs = await Promise.all(keys.map((key) => contents.spec(key)));
   const missing = specs.filter(({ origin }) => origin.at === "nowhere").map(({ key }) => key);
   if (missing.length > 0) throw missingReferences(missing, workspace.address);
-  const rules = { unbound: "none" } as const;
-  const grants = specs.map((spec) => ({ kind: "environment", spec }) as const);
-  const planned = { contents, revision: undefined, grants: [], rules: { ...rules, required: [] } };
-  const plan = planDeliveries([], grants, planned.rules);
-  return await auditAndResolve({ ...planned, plan }, { action: "mcp-wrap", argv });
+  return await auditAndResolve({ contents, plan: planNamed(specs) }, { action: "mcp-wrap", argv });
 }
 
 async function fromSandbox(enclosing: Enclosing, { env }: Surroundings, { keys, flags }: Wanting): Promise<Resolved> {

@@ -57,8 +57,7 @@ export class AgentCalls {
       return (await askGuestSocket<{ signature: string }>(this.#enclosing.socket, request)).signature;
     }
     return withSession(this.scope, {}, async (session) => {
-      const rules = { unbound: "none" } as const;
-      const planned = await planLaunch(session, { sign: this.request.sign }, rules);
+      const planned = await planLaunch(session, { sign: this.request.sign }, { surface: "sandbox" });
       using redactor = new Redactor([]);
       const nothing = { values: new SecretMap(), redactor, recordRedactor: redactor, [Symbol.dispose]() {} };
       return await new PlannedAccess(session, planned, nothing).sign(key, message);

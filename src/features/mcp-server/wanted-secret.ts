@@ -1,9 +1,11 @@
 /** A secret that an agent lacks and asks the user for. It can only ever be added, never replace one. */
+
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { checkKeyName } from "../../base/names.ts";
 import { PROVIDERS } from "../../base/values/providers.ts";
 import { INHERITED } from "../../os/process/environment.ts";
+import { injectsUnbound } from "../../project/policy.ts";
 import type { Workspace } from "../../project/workspace.ts";
 import { type Binding, describeBinding, httpBinding } from "../../protocols/binding.ts";
 import { recognise } from "../../protocols/catalogue.ts";
@@ -62,7 +64,7 @@ export async function recordWish(scope: ProjectScope, wish: Wish): Promise<Wante
     const { address, manifest } = session.workspace;
     const detail = { hosts: bindings.map(({ host }) => host) };
     await session.vault.recordUse(await session.place(), [{ action: "request-secret", keys: [key], detail }]);
-    return { key, reason: wish.reason, address, bindings, injected: manifest.mcp.unbound === "inject" };
+    return { key, reason: wish.reason, address, bindings, injected: injectsUnbound({ surface: "mcp", manifest }) };
   });
 }
 

@@ -49,7 +49,7 @@ export async function openWasmSandbox(
   { argv, runtime, extensions }: { argv: readonly string[]; runtime: readonly string[]; extensions: Extensions },
 ): Promise<Sandbox> {
   // The module's lack of imports is the wall. The runtime needs only a supervisor, to end it when we end.
-  const purpose = { action: "sandbox", argv, extensions, backend: "wasm", unbound: "none", neverReal: true } as const;
+  const purpose = { action: "sandbox", argv, extensions, backend: "wasm", surface: "valueless" } as const;
   const sandbox = await openSandbox(session, { ...request, backend: "none" }, purpose);
   return {
     ...sandbox,

@@ -4,8 +4,8 @@ import { NOT_BOUND } from "../../base/guest-delivery.ts";
 import { keyArguments, splitKey } from "../../base/packages.ts";
 import { someNames } from "../../base/text/cut.ts";
 import type { RefusedHost } from "../../launch/recorder.ts";
-import type { Deliveries } from "../../project/plan.ts";
-import { type Delivery, namesByDelivery } from "../../project/plan.ts";
+import type { Deliveries } from "../../project/policy.ts";
+import { type Delivery, namesByDelivery } from "../../project/policy.ts";
 import { count, type Output } from "./output.ts";
 
 const HEADINGS: Readonly<Record<Exclude<Delivery["kind"], "plain">, string>> = {

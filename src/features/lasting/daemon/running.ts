@@ -7,7 +7,7 @@ import type { Extensions } from "../../../launch/extensions.ts";
 import { recordableCommand } from "../../../launch/prepare.ts";
 import { openSandbox, type Sandbox } from "../../../launch/sandbox.ts";
 import type { Child, StartOptions } from "../../../os/process/types.ts";
-import { namesByDelivery } from "../../../project/plan.ts";
+import { namesByDelivery } from "../../../project/policy.ts";
 import type { Session } from "../../../project/trust.ts";
 import type { HostEnv } from "../../../vault/home.ts";
 import { Contents } from "../../../vault/secrets/contents.ts";
@@ -69,7 +69,7 @@ export class RunningSandbox implements AsyncDisposable {
         action: "sandbox.start",
         argv: [],
         program: recipe.program,
-        unbound: "none",
+        surface: "sandbox",
         extensions,
         lasting: {
           name: folder.name,

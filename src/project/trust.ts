@@ -1,10 +1,10 @@
 import { join } from "node:path";
+import { manifestDigest } from "../base/crypto/digest.ts";
 import type { MacFields } from "../base/crypto/fields.ts";
 import { UnseenError } from "../base/errors.ts";
 import { overwrite, StagedFile } from "../os/files.ts";
 import type { AuditEvent } from "../vault/audit-chain.ts";
 import type { Address } from "../vault/listing.ts";
-import { manifestDigest } from "../vault/manifest-digest.ts";
 import { isShared, localOf, writeLocally } from "../vault/open-store.ts";
 import { ensurePlace } from "../vault/places.ts";
 import { tampered } from "../vault/secrets/secret-info.ts";

@@ -2,12 +2,12 @@
 
 import { realpathSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { manifestDigest } from "../base/crypto/digest.ts";
 import { UnseenError } from "../base/errors.ts";
 import { checkFolder, checkLabel } from "../base/names.ts";
 import { folderOfPackage, packageAt } from "../base/packages.ts";
 import { readBounded } from "../os/files.ts";
 import type { Address } from "../vault/listing.ts";
-import { manifestDigest } from "../vault/manifest-digest.ts";
 import { localOf, Store } from "../vault/open-store.ts";
 import type { Queries } from "../vault/store/database.ts";
 import { findOwner, findTrust } from "../vault/store/identities.ts";

@@ -15,3 +15,8 @@ export function fingerprint(hex: string): string {
 export function isFingerprintOf(hex: string, typed: string): boolean {
   return typed.replace(/[\s-]/g, "").toLowerCase() === hex.slice(0, 32);
 }
+
+/** How a project knows an unseen.toml that a member has trusted, wherever it is checked out. */
+export function manifestDigest(file: { readonly content: string }): string {
+  return digest(["manifest", file.content]);
+}

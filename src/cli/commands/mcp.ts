@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import { registerClientCommands } from "../../features/mcp-clients/commands.ts";
 import type { UnseenCommand } from "../../kit/cli/command.ts";
 import { action, type Context } from "../../kit/cli/context.ts";
-import { type ServerFlags, withServerFlags } from "../../kit/cli/mcp-flags.ts";
+import { type ServerFlags, withServerFlags } from "../../kit/cli/launch-flags.ts";
 import { EXTENSIONS } from "../extensions.ts";
 
 export function register(program: UnseenCommand): void {

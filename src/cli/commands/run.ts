@@ -1,7 +1,7 @@
 import type { UnseenCommand } from "../../kit/cli/command.ts";
 import { action, type Context } from "../../kit/cli/context.ts";
 import { withDeliveryFlags } from "../../kit/cli/launch-flags.ts";
-import { reportOutcome } from "../../kit/cli/outcome.ts";
+import { reportOutcome } from "../../kit/cli/report.ts";
 import { openSession } from "../../kit/cli/unlocking.ts";
 import { type RunRequest, runCommand, runIfInside } from "../../launch/run.ts";
 

@@ -4,7 +4,7 @@ import { Argument } from "commander";
 import { UnseenError } from "../../base/errors.ts";
 import { UnseenCommand, usageError, wholeNumber } from "../../kit/cli/command.ts";
 import { action, type Context } from "../../kit/cli/context.ts";
-import { withServerFlags } from "../../kit/cli/mcp-flags.ts";
+import { withServerFlags } from "../../kit/cli/launch-flags.ts";
 import { count, inert, type Output } from "../../kit/cli/output.ts";
 import { openVault } from "../../kit/cli/unlocking.ts";
 import { CLIENTS, type Client } from "../../kit/mcp-config/clients.ts";

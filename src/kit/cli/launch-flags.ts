@@ -1,3 +1,4 @@
+import type { SandboxRequest } from "../../launch/request.ts";
 import { type UnseenCommand, wholeNumber } from "./command.ts";
 
 export const BACKENDS = ["auto", "bwrap", "seatbelt", "container", "none"] as const;
@@ -33,4 +34,12 @@ export function withSandboxFlags(command: UnseenCommand, backends: readonly stri
     .option("--image <image>", "the image, for the container back end")
     .option("--read-only", "make the project read-only")
     .optionsGroup("Options:");
+}
+
+export type ServerFlags = SandboxRequest & { allowEnv?: string[]; root?: string };
+
+export function withServerFlags(command: UnseenCommand): UnseenCommand {
+  return withSandboxFlags(command)
+    .repeated("--allow-env <name>", "another environment that the agent may ask for")
+    .option("--root <folder>", "look for the project from here, and not from the current folder");
 }

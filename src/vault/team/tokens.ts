@@ -1,10 +1,10 @@
 /** Tokens are entries of a roster, as people are, so revoking one takes the key away from it. */
 
+import { manifestDigest } from "../../base/crypto/digest.ts";
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import { checkLabel } from "../../base/names.ts";
 import { Identity } from "../keys/identity.ts";
 import { projectNamed } from "../listing.ts";
-import { manifestDigest } from "../manifest-digest.ts";
 import { isoTime } from "../secrets/secret-info.ts";
 import type { VaultSession } from "../session.ts";
 import { saveIdentity } from "../store/identities.ts";

@@ -1,11 +1,11 @@
-/** The lines that tell a user what a sandbox has, and what it was refused. */
+/** The lines around a command: what it has, what it was refused, and what was redacted. */
 
 import { NOT_BOUND } from "../../base/guest-delivery.ts";
 import { keyArguments, splitKey } from "../../base/packages.ts";
 import { someNames } from "../../base/text/cut.ts";
 import type { RefusedHost } from "../../launch/recorder.ts";
-import type { Deliveries } from "../../project/policy.ts";
-import { type Delivery, namesByDelivery } from "../../project/policy.ts";
+import type { Outcome } from "../../launch/run.ts";
+import { type Deliveries, type Delivery, namesByDelivery } from "../../project/policy.ts";
 import { count, type Output } from "./output.ts";
 
 const HEADINGS: Readonly<Record<Exclude<Delivery["kind"], "plain">, string>> = {
@@ -71,4 +71,23 @@ function unboundKeyFor(host: string, plan: readonly Delivery[]): string | undefi
       const words = splitKey(key).name.toUpperCase().split("_");
       return words.includes(domain ?? "") && /^(?:KEY|TOKEN)$/.test(words.at(-1) ?? "");
     });
+}
+
+/** The last lines after a command has ended. Returns its status. */
+export function reportOutcome(out: Output, { status, redacted, abandoned }: Outcome): number {
+  if (abandoned) out.warn("the command left a process running whose output is now cut off; --no-redact avoids that");
+  if (redacted.length > 0)
+    out.tell(`unseen: redacted ${someNames(redacted)} from the output; --no-redact turns that off`, "dim");
+  return status;
+}
+
+/** The same for a guest. It had whatever was redacted, so its user must not take the redaction for a guard. */
+export function reportGuestOutcome(out: Output, { status, redacted }: Outcome): number {
+  if (redacted.length === 0) return status;
+  const [names, it] = [someNames(redacted), redacted.length === 1 ? "it" : "them"];
+  out.tell(
+    `unseen: the command held the real ${names}, and could read ${it}; only what you see here is redacted, and --no-redact turns that off`,
+    "yellow",
+  );
+  return status;
 }

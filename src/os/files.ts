@@ -1,20 +1,10 @@
+/** Looking at, reading and writing the host's files, many of which an earlier guest could have written. */
 import { randomBytes } from "node:crypto";
-import {
-  appendFileSync,
-  closeSync,
-  fstatSync,
-  fsyncSync,
-  ftruncateSync,
-  linkSync,
-  openSync,
-  readSync,
-  renameSync,
-  rmSync,
-  writeFileSync,
-} from "node:fs";
-import { dirname } from "node:path";
+import * as fs from "node:fs";
+import { dirname, join } from "node:path";
 import { SecretValue } from "../base/crypto/secret-value.ts";
 import { errorCode, UnseenError } from "../base/errors.ts";
+import { isWithin, isWithinAny } from "../base/file-rules.ts";
 
 const CAUSES: Readonly<Record<string, string>> = {
   ENOENT: "there is no such file or folder",
@@ -36,19 +26,99 @@ export function fileError(verb: string, name: string, error: unknown): unknown {
   return new UnseenError(full ? "ERR_DISK_FULL" : "ERR_FILE", `cannot ${verb} ${name}: ${CAUSES[code] ?? code}`);
 }
 
+export interface SymbolicLink {
+  readonly path: string;
+  readonly target: string;
+}
+
+/** Where a path really leads, and the symbolic links on the way. */
+export interface Traced {
+  readonly real: string;
+  readonly links: readonly SymbolicLink[];
+}
+
+const MAX_LINKS = 40;
+
+/** `lstat`, or nothing for a path that is missing or out of our reach. */
+export function inspect(path: string): fs.Stats | undefined {
+  try {
+    return fs.lstatSync(path, { throwIfNoEntry: false });
+  } catch {
+    return undefined;
+  }
+}
+
+export function list(folder: string): fs.Dirent[] {
+  try {
+    return fs.readdirSync(folder, { withFileTypes: true });
+  } catch {
+    return [];
+  }
+}
+
+/** Nothing if the path does not exist. */
+export function trace(path: string): Traced | undefined {
+  if (!fs.existsSync(path)) return undefined;
+  const links: SymbolicLink[] = [];
+  const parts = path.split("/");
+  let real = "/";
+  for (let part = parts.shift(); part !== undefined; part = parts.shift()) {
+    const next = join(real, part);
+    if (part === "" || !inspect(next)?.isSymbolicLink()) {
+      real = next;
+      continue;
+    }
+    const target = fs.readlinkSync(next);
+    if (links.push({ path: next, target }) > MAX_LINKS) return undefined;
+    parts.unshift(...target.split("/"));
+    if (target.startsWith("/")) real = "/";
+  }
+  return { real, links };
+}
+
+/** Whether a guest could have chosen where the path leads, by planting a link that leaves the folders it writes. */
+export function isSteerable({ real, links }: Traced, writable: readonly string[]): boolean {
+  return links.some((link) =>
+    writable.some((folder) => isWithin(dirname(link.path), folder) && !isWithin(real, folder)),
+  );
+}
+
+/** A path that no guest can have written or redirected. */
+export function traceTrusted(path: string, writable: readonly string[]): Traced | undefined {
+  const traced = trace(path);
+  return traced && !isWithinAny(traced.real, writable) && !isSteerable(traced, writable) ? traced : undefined;
+}
+
+/** A regular file's bytes. Anything else, such as a link or a pipe that would block, gives nothing. */
+export function readRegular(path: string, maxBytes = 1024 * 1024): Buffer | undefined {
+  let fd: number;
+  try {
+    fd = fs.openSync(path, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK | fs.constants.O_NOFOLLOW);
+  } catch (error) {
+    if (errorCode(error) === "EMFILE") throw error;
+    return undefined;
+  }
+  try {
+    const stats = fs.fstatSync(fd);
+    return stats.isFile() && stats.size <= maxBytes ? fs.readFileSync(fd) : undefined;
+  } finally {
+    fs.closeSync(fd);
+  }
+}
+
 /** Reads a file, a FIFO or a descriptor to its end, and stops as soon as it proves too large. */
 export function readBounded(source: string | number, limit: number, name = String(source)): SecretValue {
   let fd: number | undefined;
   try {
-    fd = typeof source === "number" ? source : openSync(source, "r");
-    const { size } = fstatSync(fd);
+    fd = typeof source === "number" ? source : fs.openSync(source, "r");
+    const { size } = fs.fstatSync(fd);
     const content = size > limit ? undefined : readUpTo(fd, limit, size);
     if (content) return content;
     throw new UnseenError("ERR_TOO_LARGE", `${name} is larger than the limit of ${sizeInWords(limit)}`);
   } catch (error) {
     throw fileError("read", name, error);
   } finally {
-    if (fd !== undefined && fd !== source) closeSync(fd);
+    if (fd !== undefined && fd !== source) fs.closeSync(fd);
   }
 }
 
@@ -72,7 +142,7 @@ function readUpTo(fd: number, limit: number, expected: number): SecretValue | un
 function readWhenReady(fd: number, into: Buffer): number {
   for (;;) {
     try {
-      return readSync(fd, into);
+      return fs.readSync(fd, into);
     } catch (error) {
       if (errorCode(error) !== "EAGAIN") throw error;
       Bun.sleepSync(5);
@@ -100,7 +170,7 @@ export class StagedFile implements Disposable {
     this.#target = target;
     this.path = `${target}.new-${randomBytes(6).toString("hex")}`;
     try {
-      writeFileSync(this.path, content, { mode, flag: "wx" });
+      fs.writeFileSync(this.path, content, { mode, flag: "wx" });
     } catch (error) {
       this[Symbol.dispose]();
       throw fileError("write", target, error);
@@ -111,7 +181,7 @@ export class StagedFile implements Disposable {
     try {
       flush(this.path);
       if (how === "create") this.#create();
-      else renameSync(this.path, this.#target);
+      else fs.renameSync(this.path, this.#target);
       flush(dirname(this.#target));
     } catch (error) {
       throw fileError("write", this.#target, error);
@@ -120,7 +190,7 @@ export class StagedFile implements Disposable {
 
   [Symbol.dispose](): void {
     try {
-      for (const suffix of ["", "-wal", "-shm", "-journal"]) rmSync(this.path + suffix, { force: true });
+      for (const suffix of ["", "-wal", "-shm", "-journal"]) fs.rmSync(this.path + suffix, { force: true });
     } catch {
       // The folder is unusable, and the error that says so is already on its way.
     }
@@ -128,12 +198,12 @@ export class StagedFile implements Disposable {
 
   #create(): void {
     try {
-      linkSync(this.path, this.#target);
+      fs.linkSync(this.path, this.#target);
     } catch (error) {
       if (errorCode(error) === "EEXIST") throw error;
       // FAT and some network disks have no hard links: claim the name, then move over it.
-      closeSync(openSync(this.#target, "wx"));
-      renameSync(this.path, this.#target);
+      fs.closeSync(fs.openSync(this.#target, "wx"));
+      fs.renameSync(this.path, this.#target);
     }
   }
 }
@@ -143,24 +213,24 @@ export function overwrite(path: string, content: string): void {
   const bytes = Buffer.from(content);
   let fd: number | undefined;
   try {
-    fd = openSync(path, "r+");
-    const { size } = fstatSync(fd);
-    if (bytes.length > size) appendFileSync(path, "\n".repeat(bytes.length - size));
-    writeFileSync(fd, bytes);
-    ftruncateSync(fd, bytes.length);
-    fsyncSync(fd);
+    fd = fs.openSync(path, "r+");
+    const { size } = fs.fstatSync(fd);
+    if (bytes.length > size) fs.appendFileSync(path, "\n".repeat(bytes.length - size));
+    fs.writeFileSync(fd, bytes);
+    fs.ftruncateSync(fd, bytes.length);
+    fs.fsyncSync(fd);
   } catch (error) {
     throw fileError("write", path, error);
   } finally {
-    if (fd !== undefined) closeSync(fd);
+    if (fd !== undefined) fs.closeSync(fd);
   }
 }
 
 function flush(path: string): void {
-  const fd = openSync(path, "r");
+  const fd = fs.openSync(path, "r");
   try {
-    fsyncSync(fd);
+    fs.fsyncSync(fd);
   } finally {
-    closeSync(fd);
+    fs.closeSync(fd);
   }
 }

@@ -3,7 +3,8 @@ import { tmpdir } from "node:os";
 import { isAbsolute, join } from "node:path";
 import { UnseenError } from "../base/errors.ts";
 import { close, pipe } from "./descriptors.ts";
-import { cFunction, MACOS } from "./libc.ts";
+import { tryLock } from "./file-lock.ts";
+import { MACOS } from "./libc.ts";
 import type { HostEnvironment } from "./process/environment.ts";
 import { runHelper, startHelper } from "./process/helper.ts";
 
@@ -14,7 +15,6 @@ export interface MemoryFolder extends AsyncDisposable {
 const PREFIX = "unseen-secrets-";
 /** The `statfs` types of tmpfs and ramfs. */
 const IN_MEMORY = [0x01021994, 0x858458f6];
-const LOCK_WITHOUT_WAITING = 2 | 4;
 /** A younger folder may be about to be locked. */
 const STALE_AFTER_MS = 60_000;
 const SYSTEM_ENV = { PATH: "/usr/bin:/bin:/usr/sbin:/sbin:/run/current-system/sw/bin" };
@@ -23,8 +23,6 @@ const SYSTEM_ENV = { PATH: "/usr/bin:/bin:/usr/sbin:/sbin:/run/current-system/sw
 const CLEANER = `trap '' HUP INT TERM; read line
 [ -z "$2" ] || hdiutil detach -force "$2"
 rm -rf -- "$1" || { chmod -R u+rwx "$1"; rm -rf -- "$1"; }`;
-
-const flock = cFunction("flock", ["i32", "i32"]);
 
 /** A new 0700 folder that is in memory, or an error. It is removed on dispose, and also if we are killed. */
 export async function memoryFolder(env: HostEnvironment): Promise<MemoryFolder> {
@@ -40,7 +38,7 @@ export async function memoryFolder(env: HostEnvironment): Promise<MemoryFolder> 
     } catch {
       continue;
     }
-    flock(cleanup.adopt(openFolder(path), close), LOCK_WITHOUT_WAITING);
+    tryLock(cleanup.adopt(openFolder(path), close), path, "exclusive");
     removeStale(place);
     return Object.assign(cleanup.move(), { path });
   }
@@ -78,10 +76,11 @@ function removeStale(place: string): void {
   for (const name of readdirSync(place).filter((entry) => entry.startsWith(PREFIX))) {
     try {
       using cleanup = new DisposableStack();
-      const fd = cleanup.adopt(openFolder(join(place, name)), close);
+      const path = join(place, name);
+      const fd = cleanup.adopt(openFolder(path), close);
       const { uid, mtimeMs } = fstatSync(fd);
       const stale = uid === process.getuid?.() && Date.now() - mtimeMs > STALE_AFTER_MS;
-      if (stale && flock(fd, LOCK_WITHOUT_WAITING) === 0) rmSync(join(place, name), { recursive: true });
+      if (stale && tryLock(fd, path, "exclusive")) rmSync(path, { recursive: true });
     } catch {
       // It is another user's, or another run has just removed it.
     }

@@ -1,6 +1,7 @@
 /** Turns a back end's enclosure into a `Wall`. */
 import { join } from "node:path";
 import { errorCode, UnseenError } from "../base/errors.ts";
+import { trace } from "../os/files.ts";
 import { DEFAULT_PATH } from "../os/process/executable.ts";
 import type { Enclosure } from "./backends/backend.ts";
 import { writeCover } from "./backends/masks.ts";
@@ -8,7 +9,6 @@ import type { PrepareRequest } from "./protocol.ts";
 import { SupervisorClient } from "./remote.ts";
 import type { Backend, CredentialFile, Wall, WallSpec } from "./types.ts";
 import { guestGitFiles } from "./view/guest-git.ts";
-import { trace } from "./view/host-files.ts";
 import { installation } from "./view/system.ts";
 import { watchForRunnables, watchMounts } from "./watch.ts";
 

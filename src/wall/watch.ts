@@ -1,6 +1,6 @@
 /** What mounts cannot enforce by themselves, and so has to be noticed. */
 import { isWithinAny } from "../base/file-rules.ts";
-import { inspect, list } from "./view/host-files.ts";
+import { inspect, list } from "../os/files.ts";
 import { type Findings, search } from "./view/search.ts";
 import type { View } from "./view/view.ts";
 

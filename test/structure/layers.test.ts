@@ -105,7 +105,11 @@ test("base/ and the readers of formats do no I/O", () => {
 test("only vault/store/ speaks SQL, and it can name no key and no value", () => {
   expect(outside("vault/store", matching(everything, /"bun:sqlite"|\b(SELECT .* FROM|INSERT INTO)\b/))).toEqual([]);
   const reached = internal.filter(({ from }) => isIn(from, "vault/store")).map(({ to }) => to);
-  expect([...new Set(outside("vault/store", reached))].sort()).toEqual(["base/crypto/ciphertext.ts", "base/errors.ts"]);
+  expect([...new Set(outside("vault/store", reached))].sort()).toEqual([
+    "base/crypto/ciphertext.ts",
+    "base/errors.ts",
+    "base/locks.ts",
+  ]);
   expect(outside("base/crypto", matching(everything, /\bas (Ciphertext|Mac)\b/))).toEqual([]);
 });
 

@@ -7,8 +7,8 @@ import { OTHER_CLIENT } from "../../kit/mcp-config/clients.ts";
 import { findCredentials } from "../../kit/mcp-config/credentials.ts";
 import { serverEntries } from "../../kit/mcp-config/entries.ts";
 import type { Agent } from "../../launch/extensions.ts";
+import { inspect, trace } from "../../os/files.ts";
 import type { WallSpec } from "../../wall/types.ts";
-import { inspect, trace } from "../../wall/view/host-files.ts";
 import { type AgentProfile, agentProfile, withoutPrivateTables } from "./profiles.ts";
 
 export function knownAgent(program: string): Agent | undefined {

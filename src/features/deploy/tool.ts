@@ -7,6 +7,7 @@ import { UnseenError } from "../../base/errors.ts";
 import { anchorPath } from "../../base/file-rules.ts";
 import type { Redactor } from "../../base/redact/redactor.ts";
 import { environmentMaker } from "../../launch/deliver.ts";
+import { trace } from "../../os/files.ts";
 import { runAttached } from "../../os/process/attach.ts";
 import { DEFAULT_PATH, isExecutableFile } from "../../os/process/executable.ts";
 import { findProgram, runHelper } from "../../os/process/helper.ts";
@@ -14,7 +15,6 @@ import { localStarter } from "../../os/process/local.ts";
 import type { Environment } from "../../os/process/types.ts";
 import type { Session } from "../../project/trust.ts";
 import { trustedPath } from "../../wall/backends/container.ts";
-import { trace } from "../../wall/view/host-files.ts";
 
 export interface ToolSpec {
   /** The first that is found is used. */

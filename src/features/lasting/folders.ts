@@ -1,26 +1,22 @@
 /** Where sandboxes and snapshots are kept: one folder each, in the vault's folder, which no wall shows. */
 import { randomBytes } from "node:crypto";
-import { closeSync, existsSync, fstatSync, mkdirSync, openSync, renameSync, rmSync } from "node:fs";
+import { closeSync, existsSync, mkdirSync, openSync, renameSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { errorCode, UnseenError } from "../../base/errors.ts";
 import { checkLabel, isLabel } from "../../base/names.ts";
-import { fileError } from "../../os/files.ts";
-import { cFunction } from "../../os/libc.ts";
+import { tryLock } from "../../os/file-lock.ts";
+import { fileError, inspect, list } from "../../os/files.ts";
 import { removeFolder } from "../../wall/backends/leftovers.ts";
-import { inspect, list } from "../../wall/view/host-files.ts";
 
 export type FolderKind = "sandbox" | "snapshot";
 
 const SHELVES = { sandbox: "sandboxes", snapshot: "snapshots" } as const;
 /** No name begins with a dot. */
 const ASIDE = ".aside-";
-const LOCK_EXCLUSIVE_NOW = 2 | 4;
 const LOCK_TIMEOUT_MS = 60_000;
 const RETRY_MS = 20;
 /** A folder that is set aside is locked a moment after it is made, and long before this. */
 const ABANDONED_MS = 60_000;
-
-const flock = cFunction("flock", ["i32", "i32"]);
 
 /** The folder of one sandbox or snapshot, which need not exist. */
 export class Folder {
@@ -49,7 +45,7 @@ export class Folder {
   /** Waits for the turn to change it. The turn ends with this process at the latest. */
   async lock(): Promise<Disposable> {
     for (const deadline = Date.now() + LOCK_TIMEOUT_MS; Date.now() < deadline; await Bun.sleep(RETRY_MS)) {
-      const lock = tryLock(this.path);
+      const lock = lockFolder(this.path);
       if (lock) return lock;
       if (!this.exists) throw this.missing();
     }
@@ -99,7 +95,7 @@ export class DraftFolder implements Disposable {
       removeFolder(this.path);
       throw fileError("create", target.path, error);
     }
-    this.#lock = tryLock(this.path);
+    this.#lock = lockFolder(this.path);
   }
 
   publish(): void {
@@ -130,7 +126,7 @@ function removeAbandoned(shelf: string): void {
   for (const { name } of list(shelf).filter((entry) => entry.name.startsWith(ASIDE))) {
     const path = join(shelf, name);
     if (Date.now() - (inspect(path)?.mtimeMs ?? 0) < ABANDONED_MS) continue;
-    using lock = tryLock(path);
+    using lock = lockFolder(path);
     try {
       if (lock) removeFolder(path);
     } catch {
@@ -139,7 +135,7 @@ function removeAbandoned(shelf: string): void {
   }
 }
 
-function tryLock(path: string): Disposable | undefined {
+function lockFolder(path: string): Disposable | undefined {
   let fd: number;
   try {
     fd = openSync(path, "r");
@@ -147,9 +143,7 @@ function tryLock(path: string): Disposable | undefined {
     if (errorCode(error) === "ENOENT") return undefined;
     throw fileError("open", path, error);
   }
-  // The last holder may have removed the folder that we opened.
-  const isOurs = flock(fd, LOCK_EXCLUSIVE_NOW) === 0 && fstatSync(fd).ino === inspect(path)?.ino;
-  if (isOurs) return { [Symbol.dispose]: () => closeSync(fd) };
+  if (tryLock(fd, path, "exclusive")) return { [Symbol.dispose]: () => closeSync(fd) };
   closeSync(fd);
   return undefined;
 }

@@ -1,6 +1,7 @@
 /** Presents an HTTP server to a client on stdio, and adds the headers that the client's config only refers to. */
 import { type JSONRPCMessage, JSONRPCMessageSchema } from "@modelcontextprotocol/sdk/types.js";
 import { UnseenError } from "../../base/errors.ts";
+import { Mutex } from "../../base/locks.ts";
 import type { Redactor } from "../../base/redact/redactor.ts";
 import { referencedKeys } from "../../kit/mcp-config/references.ts";
 import { whenClientLeaves } from "../../os/process/client-watch.ts";
@@ -30,7 +31,7 @@ class Bridge {
   readonly #left = Promise.withResolvers<void>();
   /** The method of each request that has no answer yet. */
   readonly #unanswered = new Map<unknown, string>();
-  #output: Promise<void> = Promise.resolve();
+  readonly #output = new Mutex();
   #inputEnded = false;
 
   constructor(
@@ -53,7 +54,7 @@ class Bridge {
     this.#forward(input, started).catch(this.#left.reject);
     await Promise.race([started.then(() => this.#left.promise), this.#left.promise]);
     transport.onerror = undefined;
-    const farewell = Promise.all([this.#output, transport.terminateSession?.().catch(() => {})]);
+    const farewell = Promise.all([this.#output.drained(), transport.terminateSession?.().catch(() => {})]);
     await Promise.race([farewell, Bun.sleep(GRACE_MS)]);
     await transport.close();
   }
@@ -91,7 +92,7 @@ class Bridge {
       this.transport.setProtocolVersion?.(String(message.result.protocolVersion));
     if (!("method" in message)) this.#unanswered.delete(message.id);
     const bytes = Buffer.concat(this.#messages.line(Buffer.from(`${JSON.stringify(message)}\n`)));
-    this.#output = this.#output.then(() => writeAll(1, bytes)).catch(() => this.#left.resolve());
+    this.#output.run(() => writeAll(1, bytes)).catch(() => this.#left.resolve());
     this.#leaveIfDone();
   }
 

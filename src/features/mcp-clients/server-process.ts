@@ -1,3 +1,4 @@
+import { Mutex } from "../../base/locks.ts";
 import { close, pipe, setNonBlocking } from "../../os/descriptors.ts";
 import { ChildOutput } from "../../os/process/child-output.ts";
 import { Ending } from "../../os/process/ending.ts";
@@ -16,7 +17,7 @@ export class ServerProcess implements AsyncDisposable {
   readonly exited: Promise<number>;
   readonly #ending: Ending;
   readonly #closing = new AbortController();
-  #writing: Promise<void> = Promise.resolve();
+  readonly #writing = new Mutex();
   #timer: Timer | undefined;
 
   private constructor(
@@ -55,15 +56,14 @@ export class ServerProcess implements AsyncDisposable {
 
   /** A server that has stopped reading is no error: its exit says the rest. */
   write(bytes: Uint8Array): Promise<void> {
-    this.#writing = this.#writing.then(() => writeAll(this.input, bytes, this.#closing.signal).catch(() => {}));
-    return this.#writing;
+    return this.#writing.run(() => writeAll(this.input, bytes, this.#closing.signal).catch(() => {}));
   }
 
   /** As the protocol asks: its input closes, TERM follows if it stays, and then KILL. */
   hangUp(): void {
     if (this.#closing.signal.aborted) return;
     this.#closing.abort();
-    this.#writing = this.#writing.then(() => close(this.input));
+    this.#writing.run(() => close(this.input));
     this.#timer = setTimeout(() => this.#ending.begin(), GRACE_MS);
   }
 

@@ -3,6 +3,7 @@ import { randomBytes, timingSafeEqual } from "node:crypto";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { explain } from "../../base/errors.ts";
 import { MAX_VALUE_BYTES } from "../../base/limits.ts";
+import { Mutex } from "../../base/locks.ts";
 import { normalisedPassword } from "../../vault/keys/password.ts";
 import { formPage, messagePage } from "./request-html.ts";
 import type { WantedSecret, WishAnswer } from "./wanted-secret.ts";
@@ -22,7 +23,7 @@ export class RequestPage {
   readonly #timer: Timer;
   #wrongPasswords = 0;
   /** One answer at a time, so that neither the limit on guesses nor the single use can be raced. */
-  #turn: Promise<unknown> = Promise.resolve();
+  readonly #answering = new Mutex();
 
   constructor(
     private readonly wanted: WantedSecret,
@@ -58,9 +59,7 @@ export class RequestPage {
     if (request.method === "GET") return this.#gone() ?? formPage(200, this.wanted);
     if (request.method !== "POST") return messagePage(405, "This page takes GET and POST.");
     const form = new URLSearchParams(await request.text());
-    const response = this.#turn.then(() => this.#gone() ?? this.#answer(form));
-    this.#turn = response.catch(() => {});
-    return response;
+    return this.#answering.run(() => this.#gone() ?? this.#answer(form));
   }
 
   /** The clock is asked too, because a timer stands still while the machine sleeps. */

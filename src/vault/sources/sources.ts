@@ -1,10 +1,10 @@
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { MAX_VALUE_BYTES } from "../../base/limits.ts";
+import { Semaphore } from "../../base/locks.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
 import type { SourceContext, SourceFields } from "./provider.ts";
 import type { Reference } from "./reference.ts";
-import { Turns } from "./turns.ts";
 
 export { isSourceCredential } from "./credentials.ts";
 
@@ -31,7 +31,7 @@ const MAX_PROCESSES = 8;
  */
 export class Sources {
   readonly #reading = new Map<string, Promise<SourceFields>>();
-  readonly #processes = new Turns(MAX_PROCESSES);
+  readonly #processes = new Semaphore(MAX_PROCESSES);
 
   constructor(
     private readonly env: HostEnvironment,
@@ -49,9 +49,7 @@ export class Sources {
       share: (id, start) => this.#share(id, start),
     };
     const takesProcess = reference.scheme === "keyring" || reference.scheme === "op";
-    const value = await (takesProcess
-      ? this.#processes.take(() => read(reference, context))
-      : read(reference, context));
+    const value = await (takesProcess ? this.#processes.run(() => read(reference, context)) : read(reference, context));
     if (value.length === 0) {
       throw new UnseenError("ERR_SOURCE_EMPTY", `the ${reference.scheme} reference leads to an empty value`);
     }

@@ -1,3 +1,4 @@
+import { Mutex } from "../../base/locks.ts";
 import type { Database, Parameter, Queries } from "./database.ts";
 import { MIGRATIONS } from "./migrations.ts";
 import { plainRow, postgresStatement } from "./postgres-dialect.ts";
@@ -30,7 +31,7 @@ export class PostgresDatabase implements Database {
   #pool: Bun.SQL | undefined;
   #migrated: Promise<void> | undefined;
   /** This process's writers queue here, where they hold no connection. */
-  #turn: Promise<unknown> = Promise.resolve();
+  readonly #writers = new Mutex();
 
   constructor(url: string, migrations: readonly string[] = MIGRATIONS) {
     this.#target = parsePostgresUrl(url);
@@ -53,9 +54,7 @@ export class PostgresDatabase implements Database {
 
   async transaction<Result>(work: Work<Result>): Promise<Result> {
     await this.#ready();
-    const result = this.#turn.then(() => this.#within(BEGIN_WRITING, work));
-    this.#turn = result.catch(() => {});
-    return result;
+    return this.#writers.run(() => this.#within(BEGIN_WRITING, work));
   }
 
   async snapshot<Result>(work: Work<Result>): Promise<Result> {
@@ -64,7 +63,7 @@ export class PostgresDatabase implements Database {
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
-    await this.#turn;
+    await this.#writers.drained();
     await this.#pool?.close({ timeout: 1 });
   }
 

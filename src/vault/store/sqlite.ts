@@ -1,6 +1,7 @@
 import { Database as Connection } from "bun:sqlite";
 import { statSync } from "node:fs";
 import { errorCode, UnseenError } from "../../base/errors.ts";
+import { Mutex } from "../../base/locks.ts";
 import type { Database, Parameter, Queries } from "./database.ts";
 import { MIGRATIONS } from "./migrations.ts";
 import { damagedVault, explainSqliteError } from "./sqlite-errors.ts";
@@ -14,7 +15,7 @@ export class SqliteDatabase implements Database {
   readonly #path: string;
   readonly #inode: number | undefined;
   /** There is one connection, so callers take turns: none sees or joins another's transaction. */
-  #turn: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Mutex();
 
   readonly #queries: Queries = {
     all: async <Row>(sql: string, parameters: readonly Parameter[] = []) =>
@@ -85,9 +86,7 @@ export class SqliteDatabase implements Database {
   }
 
   [Symbol.asyncDispose](): Promise<void> {
-    const closed = this.#turn.then(() => this.#connection.close());
-    this.#turn = closed.catch(() => {});
-    return closed;
+    return this.#turns.run(() => this.#connection.close());
   }
 
   /** SQLite would wait for another writer by blocking, and with it a broker that runs in this process. */
@@ -126,15 +125,14 @@ export class SqliteDatabase implements Database {
     throw new UnseenError("ERR_VAULT_REPLACED", message, "start this sandbox or server again");
   }
 
-  #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
-    const result = this.#turn
-      .then(() => this.#checkInPlace())
-      .then(work)
-      .catch((error: unknown) => {
-        throw explainSqliteError(error, this.#path);
-      });
-    this.#turn = result.catch(() => {});
-    return result;
+  async #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+    using _turn = await this.#turns.acquire();
+    try {
+      this.#checkInPlace();
+      return await work();
+    } catch (error) {
+      throw explainSqliteError(error, this.#path);
+    }
   }
 }
 

@@ -2,9 +2,9 @@
 import { chmodSync, readFileSync, rmSync, writeSync } from "node:fs";
 import { join } from "node:path";
 import { close, pipe } from "../../os/descriptors.ts";
+import { inspect, list } from "../../os/files.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
 import { runHelper, startHelper } from "../../os/process/helper.ts";
-import { inspect, list } from "../view/host-files.ts";
 import { installation } from "../view/system.ts";
 import type { Guard } from "../view/view.ts";
 import { releasePlace } from "./mountpoints.ts";

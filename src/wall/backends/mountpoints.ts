@@ -6,16 +6,13 @@
 import * as fs from "node:fs";
 import { dirname } from "node:path";
 import { errorCode, UnseenError } from "../../base/errors.ts";
-import { cFunction } from "../../os/libc.ts";
-import { inspect } from "../view/host-files.ts";
+import { tryLock } from "../../os/file-lock.ts";
+import { inspect } from "../../os/files.ts";
 import type { Guard } from "../view/view.ts";
 
 const STICKY = 0o1000;
-const [LOCK_SH, LOCK_EX, LOCK_NB] = [1, 2, 4];
 const ATTEMPTS = 400;
 const RETRY_MS = 5;
-
-const flock = cFunction("flock", ["i32", "i32"]);
 
 function isPlaceholder(stats: fs.Stats | undefined): stats is fs.Stats {
   return stats !== undefined && (stats.mode & (STICKY | 0o002)) === STICKY && stats.uid === process.getuid?.();
@@ -37,8 +34,7 @@ export function holdPlace(guard: Guard, cleanup: AsyncDisposableStack): boolean 
     if (stats && !isPlaceholder(stats)) return true;
     const fd = open(guard.path);
     if (fd === undefined) continue;
-    const isLocked = flock(fd, LOCK_SH | LOCK_NB) === 0;
-    if (isLocked && fs.fstatSync(fd).ino === inspect(guard.path)?.ino) {
+    if (tryLock(fd, guard.path, "shared")) {
       cleanup.defer(() => fs.closeSync(fd));
       return true;
     }
@@ -87,7 +83,7 @@ export function releasePlace({ path, content }: Guard): void {
   if (fd === undefined) return;
   try {
     const stats = fs.fstatSync(fd);
-    if (flock(fd, LOCK_EX | LOCK_NB) !== 0 || stats.ino !== inspect(path)?.ino) return;
+    if (!tryLock(fd, path, "exclusive")) return;
     if (stats.isDirectory() && fs.readdirSync(path).length === 0) fs.rmdirSync(path);
     else if (stats.isFile() && stats.size === content?.length) fs.unlinkSync(path);
     else fs.fchmodSync(fd, stats.mode & 0o777);

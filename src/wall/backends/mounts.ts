@@ -1,7 +1,7 @@
 /** A view as a list of mounts, for the back ends that have a mount namespace. */
 import { dirname, join } from "node:path";
 import { ancestors, isWithin } from "../../base/file-rules.ts";
-import type { SymbolicLink } from "../view/host-files.ts";
+import type { SymbolicLink } from "../../os/files.ts";
 import type { View } from "../view/view.ts";
 
 export type Mount =

@@ -1,11 +1,11 @@
 /** Lists a project's credential files without starting a wall, for `import` and `doctor`. */
 import { join } from "node:path";
 import { isWithin } from "../../base/file-rules.ts";
+import { trace } from "../../os/files.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
 import type { CredentialFile } from "../types.ts";
 import { candidatesAmong, sortCredentialFiles } from "../view/credentials.ts";
 import { maskGitCredentials } from "../view/hidden.ts";
-import { trace } from "../view/host-files.ts";
 import { enclosingRepository, repositoryAt } from "../view/repositories.ts";
 import { search } from "../view/search.ts";
 

@@ -3,6 +3,7 @@ import { isUtf8 } from "node:buffer";
 import { dirname, join, relative } from "node:path";
 import { isWithin } from "../../base/file-rules.ts";
 import type { StandInCache } from "../../base/values/stand-in/stand-in.ts";
+import { inspect, list, readRegular, trace } from "../../os/files.ts";
 import { type CopyRequest, makeCopy, type Seeded } from "../credential-files/copy.ts";
 import type { Marked } from "../credential-files/examine.ts";
 import { isPublicHalfName, isShellFile } from "../credential-files/names.ts";
@@ -10,7 +11,6 @@ import { withKnownKeys, withPublicHalves } from "../credential-files/public-halv
 import type { WallSpec } from "../types.ts";
 import type { CredentialQuery, Found } from "./credentials.ts";
 import { trackedFiles } from "./hidden.ts";
-import { inspect, list, readRegular, trace } from "./host-files.ts";
 import type { Repository } from "./repositories.ts";
 import type { Hidden } from "./view.ts";
 

@@ -2,11 +2,11 @@
 import { mkdirSync, renameSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { isWithinAny } from "../../base/file-rules.ts";
+import { inspect, readRegular } from "../../os/files.ts";
 import type { WallSpec } from "../types.ts";
 import type { Copies } from "./copies.ts";
 import { type Candidate, candidatesAmong, type Sorted, sortCredentialFiles } from "./credentials.ts";
 import type { Grants } from "./grants.ts";
-import { inspect, readRegular } from "./host-files.ts";
 import type { Repository } from "./repositories.ts";
 import type { Survey } from "./survey.ts";
 import { SYSTEM_SETTINGS } from "./system.ts";

@@ -6,11 +6,11 @@
  */
 import { relative } from "node:path";
 import { isWithin } from "../../base/file-rules.ts";
+import { inspect, readRegular, trace } from "../../os/files.ts";
 import type { Marked } from "../credential-files/examine.ts";
 import * as names from "../credential-files/names.ts";
 import { isBlobOf } from "./git-index.ts";
 import { trackedFiles } from "./hidden.ts";
-import { inspect, readRegular, trace } from "./host-files.ts";
 import type { Repository } from "./repositories.ts";
 
 const MAX_FILE_BYTES = 1024 * 1024;

@@ -5,11 +5,11 @@ import { basename, dirname, join, resolve } from "node:path";
 import { UnseenError } from "../../base/errors.ts";
 import { anchorPath } from "../../base/file-rules.ts";
 import { close, pipe } from "../../os/descriptors.ts";
+import { readRegular, traceTrusted } from "../../os/files.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
 import { findProgram, type Helper, startHelper } from "../../os/process/helper.ts";
 import { isReadable } from "../../os/streams.ts";
 import { type GitSetting, parseGitSettings } from "./git-config.ts";
-import { readRegular, traceTrusted } from "./host-files.ts";
 import type { Repository } from "./repositories.ts";
 import type { Guard } from "./view.ts";
 

@@ -3,8 +3,8 @@ import { homedir } from "node:os";
 import { dirname, isAbsolute, resolve } from "node:path";
 import { UnseenError } from "../../base/errors.ts";
 import { anchorPath, isWithin, isWithinAny } from "../../base/file-rules.ts";
+import { isSteerable, type SymbolicLink, type Traced, trace } from "../../os/files.ts";
 import type { WallSpec } from "../types.ts";
-import { isSteerable, type SymbolicLink, type Traced, trace } from "./host-files.ts";
 import { enclosingRepository, ownsItsData, type Repository } from "./repositories.ts";
 
 const FALLBACK_HOME = "/home/guest";

@@ -1,8 +1,8 @@
 /** The paths in writable folders that would run later, outside the wall. */
 import { basename, dirname, join } from "node:path";
 import { ancestors, isWithinAny, outermost, RUNS_LATER } from "../../base/file-rules.ts";
+import { inspect, trace } from "../../os/files.ts";
 import type { Grants } from "./grants.ts";
-import { inspect, trace } from "./host-files.ts";
 import type { Guard } from "./view.ts";
 
 /** Guarded even while they are missing, in the folders from which a user starts tools. */

@@ -2,6 +2,7 @@
 import { join, relative } from "node:path";
 import { UnseenError } from "../../base/errors.ts";
 import { isWithin, isWithinAny } from "../../base/file-rules.ts";
+import { trace } from "../../os/files.ts";
 import type { WallSpec } from "../types.ts";
 import { surveyCredentials } from "./credential-masks.ts";
 import { carriedSettings } from "./git-config.ts";
@@ -9,7 +10,6 @@ import { configuredGuards, globalIgnores, readGitSettings } from "./git-settings
 import { type Grants, resolveGrants } from "./grants.ts";
 import { projectGuards, settleGuards } from "./guards.ts";
 import { maskGitCredentials, planMasks } from "./hidden.ts";
-import { trace } from "./host-files.ts";
 import { type Repository, repositoryAt, repositoryGuards } from "./repositories.ts";
 import { MAX_SEARCHED_FOLDERS } from "./search.ts";
 import { type Survey, survey } from "./survey.ts";

@@ -1,7 +1,7 @@
 /** Where git keeps a work tree's data, and which of those files make git run something. */
 import { dirname, join, resolve } from "node:path";
 import { ancestors, isWithin } from "../../base/file-rules.ts";
-import { inspect, list, readRegular, trace } from "./host-files.ts";
+import { inspect, list, readRegular, trace } from "../../os/files.ts";
 import type { Guard } from "./view.ts";
 
 export interface Repository {

@@ -2,8 +2,8 @@
 import { type Dirent, readdirSync } from "node:fs";
 import { errorCode } from "../../base/errors.ts";
 import { isEnvFile, RUNS_LATER } from "../../base/file-rules.ts";
+import { inspect, trace } from "../../os/files.ts";
 import { isCandidateFolder, isCandidateName } from "../credential-files/names.ts";
-import { inspect, trace } from "./host-files.ts";
 
 export const MAX_SEARCHED_FOLDERS = 50_000;
 

@@ -1,9 +1,9 @@
 /** Finds what has to be shown besides the user's grants, and what in all of it has to be hidden. */
 import { basename } from "node:path";
 import { hideRules, isEnvFile, isWithin, isWithinAny, outermost } from "../../base/file-rules.ts";
+import { type SymbolicLink, trace } from "../../os/files.ts";
 import type { WallSpec } from "../types.ts";
 import type { Grants } from "./grants.ts";
-import { type SymbolicLink, trace } from "./host-files.ts";
 import { type Findings, type SearchScope, search } from "./search.ts";
 import { hostSockets, installation, systemCredentials, systemFolders } from "./system.ts";
 import { findToolchains } from "./toolchains.ts";

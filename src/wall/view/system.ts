@@ -3,7 +3,7 @@ import { accessSync, constants, existsSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { UnseenError } from "../../base/errors.ts";
 import { ancestors } from "../../base/file-rules.ts";
-import { list } from "./host-files.ts";
+import { list } from "../../os/files.ts";
 
 const COMMON = ["/usr", "/bin", "/sbin", "/etc", "/opt", "/nix/store"];
 const LINUX = [

@@ -2,8 +2,8 @@
 import { basename, dirname, isAbsolute, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { ancestors, isWithin, isWithinAny } from "../../base/file-rules.ts";
+import { inspect, list, readRegular, type Traced, traceTrusted } from "../../os/files.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
-import { inspect, list, readRegular, type Traced, traceTrusted } from "./host-files.ts";
 
 interface Toolchain {
   /** Below HOME, unless `variable` names another place. */

@@ -1,4 +1,4 @@
-import { Refusal } from "./refusal.ts";
+import { Refusal } from "../base/net/refusal.ts";
 import type { Recorder, RequestRecord } from "./types.ts";
 
 const MAX_PATH_CHARACTERS = 512;

@@ -1,8 +1,8 @@
 import { type HostPattern, readHostPattern, type Scheme, type Target } from "../base/net/host.ts";
+import type { Origin } from "../base/net/messages.ts";
 import { binds, type HostLists, judgeTarget, type Verdict } from "../base/net/network.ts";
 import type { Binding, HttpBinding } from "../protocols/binding.ts";
 import { kindOf } from "../protocols/registry.ts";
-import type { Origin } from "./messages.ts";
 import type { BrokerPolicy, Credential } from "./types.ts";
 
 /** A secret with one of its bindings. */

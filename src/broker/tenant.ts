@@ -1,8 +1,8 @@
 import type { Duplex } from "node:stream";
+import { ALLOW_COMMAND, Refusal } from "../base/net/refusal.ts";
 import type { Authority } from "./authority.ts";
 import type { Pools } from "./dial/pools.ts";
 import { Journal } from "./journal.ts";
-import { ALLOW_COMMAND, Refusal } from "./refusal.ts";
 import { Rules } from "./rules.ts";
 import { Scrubber } from "./scrub/scrubber.ts";
 import type { ApprovalRequest, Approve, BrokerPolicy, Recorder } from "./types.ts";

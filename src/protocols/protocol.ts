@@ -1,8 +1,8 @@
 /** What a kind of binding adds to the broker. Policy, approvals, audit and scrubbing are the broker's, for all. */
 import type { Readable } from "node:stream";
+import type { Origin, RequestHead } from "../base/net/messages.ts";
 import type { Dialer } from "../broker/dial/dialer.ts";
 import type { Timeouts } from "../broker/limits.ts";
-import type { Origin, RequestHead } from "../broker/messages.ts";
 import type { Grant, Rules } from "../broker/rules.ts";
 import type { Handling } from "../broker/scrub/reply.ts";
 import type { Scrubber } from "../broker/scrub/scrubber.ts";

@@ -1,4 +1,4 @@
-import type { Origin, RequestHead } from "../broker/messages.ts";
+import type { Origin, RequestHead } from "../base/net/messages.ts";
 import type { Rules } from "../broker/rules.ts";
 import { aws } from "./aws/kind.ts";
 import type { Binding } from "./binding.ts";

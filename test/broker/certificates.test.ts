@@ -1,9 +1,9 @@
 import { expect, test } from "bun:test";
 import { join } from "node:path";
 import fc from "fast-check";
+import { Refusal } from "../../src/base/net/refusal.ts";
 import { Authority } from "../../src/broker/authority.ts";
 import { serverNames } from "../../src/broker/listen/client-hello.ts";
-import { Refusal } from "../../src/broker/refusal.ts";
 import { finish } from "../support/cli.ts";
 import { scratch, tool } from "../support/scratch.ts";
 

@@ -57,7 +57,7 @@ export async function startGuest(parts, options = {}) {
   const guest = {
     records,
     firstUses,
-    standIns: broker.standIns,
+    guestValues: broker.guestValues,
     env,
     port,
     folder,

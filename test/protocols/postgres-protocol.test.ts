@@ -2,8 +2,8 @@ import { afterAll, beforeAll, expect, test } from "bun:test";
 import { createHash } from "node:crypto";
 import { connect, createServer } from "node:net";
 import fc from "fast-check";
+import { Refusal } from "../../src/base/net/refusal.ts";
 import { Authority } from "../../src/broker/authority.ts";
-import { Refusal } from "../../src/broker/refusal.ts";
 import { Scrubber } from "../../src/broker/scrub/scrubber.ts";
 import { recognisePostgres } from "../../src/protocols/postgres/binding.ts";
 import { whyNotAnswered } from "../../src/protocols/postgres/login.ts";
@@ -36,7 +36,7 @@ async function startScene(url, options = {}, credential = bound(url)) {
     { credentials: [credential] },
     { connectTo: [`:5432:127.0.0.1:${postgres.port}`], ...options },
   );
-  const inside = guest.standIns.get("DATABASE_URL");
+  const inside = guest.guestValues.get("DATABASE_URL");
   return {
     ...guest,
     credential,
@@ -210,7 +210,7 @@ test("a client that gives up withdraws its question", async () => {
   const signals = [];
   const approve = ({ signal }) => new Promise(() => signals.push(signal));
   await using scene = await startScene(shop.url, { approve }, credential);
-  const client = connect(Number(new URL(scene.standIns.get("DATABASE_URL")).port), "127.0.0.1").resume();
+  const client = connect(Number(new URL(scene.guestValues.get("DATABASE_URL")).port), "127.0.0.1").resume();
   client.write(Buffer.concat([message("", PROTOCOL_3_0, "user", "shop", ""), message("p", credential.placeholder)]));
   expect((await until(() => signals[0])).aborted).toBe(false);
   client.end();

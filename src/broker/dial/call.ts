@@ -1,4 +1,4 @@
-import type { Reply } from "../messages.ts";
+import type { Reply } from "../../base/net/messages.ts";
 
 /** What a request on its way upstream tells the exchange that sent it. */
 export interface CallEvents {

@@ -5,10 +5,10 @@ import type { TLSSocket } from "node:tls";
 import { checkServerIdentity, connect as connectTls, createSecureContext, type SecureContext } from "node:tls";
 import { classifyAddress } from "../../base/net/address.ts";
 import { isAddress, type Scheme, type Target, unbracketed } from "../../base/net/host.ts";
+import type { Origin } from "../../base/net/messages.ts";
+import { allowHint, hostAndPort, Refusal, safeCode, upstreamFailure } from "../../base/net/refusal.ts";
 import { type CompanyProxy, companyProxyFor, findRedirect, type Redirect } from "../../base/net/route.ts";
 import { loadDns, loadHttp } from "../builtins.ts";
-import type { Origin } from "../messages.ts";
-import { allowHint, hostAndPort, Refusal, safeCode, upstreamFailure } from "../refusal.ts";
 
 export type Resolver = (name: string) => Promise<readonly string[]>;
 

@@ -1,10 +1,10 @@
 import type { Agent, IncomingMessage } from "node:http";
 import type { Duplex } from "node:stream";
 import { errorCode } from "../../base/errors.ts";
+import { field, fieldValue, fromRaw, toPairs, toRaw, trailersFrom, withField } from "../../base/net/fields.ts";
+import type { Reply, UpstreamRequest } from "../../base/net/messages.ts";
 import { loadHttp } from "../builtins.ts";
-import { field, fieldValue, fromRaw, toPairs, toRaw, trailersFrom, withField } from "../fields.ts";
 import { MAX_HEAD_BYTES } from "../limits.ts";
-import type { Reply, UpstreamRequest } from "../messages.ts";
 import type { CallEvents } from "./call.ts";
 
 export function sendHttp1(agent: Agent, authority: string, request: UpstreamRequest, events: CallEvents): void {

@@ -1,9 +1,9 @@
 import type { ClientHttp2Session } from "node:http2";
 import type { Socket } from "node:net";
+import { type Field, fromRaw, toRecord, trailersFrom } from "../../base/net/fields.ts";
+import type { UpstreamRequest } from "../../base/net/messages.ts";
 import { loadHttp2 } from "../builtins.ts";
-import { type Field, fromRaw, toRecord, trailersFrom } from "../fields.ts";
 import { HTTP2_WINDOW_BYTES, IDLE_UPSTREAM_MS, MAX_HEAD_BYTES } from "../limits.ts";
-import type { UpstreamRequest } from "../messages.ts";
 import type { CallEvents } from "./call.ts";
 
 /** One HTTP/2 connection to an upstream. It closes by itself once it has been idle for a while. */

@@ -1,9 +1,9 @@
 import type { Socket } from "node:net";
+import { field, fieldValue } from "../../base/net/fields.ts";
 import { formatTarget } from "../../base/net/host.ts";
+import type { Origin, UpstreamRequest } from "../../base/net/messages.ts";
 import { loadHttp } from "../builtins.ts";
-import { field, fieldValue } from "../fields.ts";
 import { IDLE_UPSTREAM_MS } from "../limits.ts";
-import type { Origin, UpstreamRequest } from "../messages.ts";
 import type { CallEvents } from "./call.ts";
 import type { Dialer, DialRoute } from "./dialer.ts";
 import { sendHttp1 } from "./http1.ts";

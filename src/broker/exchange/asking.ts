@@ -1,12 +1,12 @@
 /** Which requests wait for the user, and what the user is shown of them. */
 import { isUtf8 } from "node:buffer";
+import { fieldValue } from "../../base/net/fields.ts";
+import type { Origin, RequestHead } from "../../base/net/messages.ts";
 import { isAmbiguousPath, matchesPath } from "../../base/net/path-rule.ts";
+import { Refusal } from "../../base/net/refusal.ts";
 import type { Limits } from "../../protocols/binding.ts";
 import { claimedMethods, overrides, overridesPath, splitUrl } from "../../protocols/http/limits.ts";
-import { fieldValue } from "../fields.ts";
 import { MAX_SHOWN_BYTES } from "../limits.ts";
-import type { Origin, RequestHead } from "../messages.ts";
-import { Refusal } from "../refusal.ts";
 import { type Rules, reaches } from "../rules.ts";
 import type { ApprovalRequest } from "../types.ts";
 

@@ -1,6 +1,6 @@
-import { fieldValue } from "../fields.ts";
+import { fieldValue } from "../../base/net/fields.ts";
+import type { GuestRequest } from "../../base/net/messages.ts";
 import type { Timeouts } from "../limits.ts";
-import type { GuestRequest } from "../messages.ts";
 import { isGrpc } from "../scrub/grpc.ts";
 
 /** Times the guest while its body is due, and the upstream from then until its reply begins. */

@@ -1,9 +1,9 @@
 import type { Readable } from "node:stream";
-import { fieldValue, withField } from "../fields.ts";
+import { fieldValue, withField } from "../../base/net/fields.ts";
+import { filterWhole, join, joinAll, NOTHING } from "../../base/net/filter.ts";
+import type { Responder } from "../../base/net/messages.ts";
 import { MAX_BUFFERED_REPLY_BYTES } from "../limits.ts";
-import type { Responder } from "../messages.ts";
 import { decode } from "../scrub/codings.ts";
-import { filterWhole, join, joinAll, NOTHING } from "../scrub/filter.ts";
 import type { ReplyPlan } from "../scrub/reply.ts";
 
 /** How long a stream's last bytes wait for more, unless they end a line. */

@@ -1,14 +1,14 @@
 import { Readable } from "node:stream";
+import { fieldValue, without } from "../../base/net/fields.ts";
 import { formatTarget } from "../../base/net/host.ts";
+import type { GuestRequest, Origin, RequestHead, Responder, UpstreamRequest } from "../../base/net/messages.ts";
+import { admit, hostAndPort, isAdmitted, Refusal, toRefusal, upstreamFailure } from "../../base/net/refusal.ts";
 import type { Binding } from "../../protocols/binding.ts";
 import type { Claim } from "../../protocols/protocol.ts";
 import { claimRequest } from "../../protocols/registry.ts";
 import type { Pool, Pools } from "../dial/pools.ts";
-import { fieldValue, without } from "../fields.ts";
 import { type Attempt, newAttempt } from "../journal.ts";
 import { MAX_SHOWN_BYTES, type Timeouts } from "../limits.ts";
-import type { GuestRequest, Origin, RequestHead, Responder, UpstreamRequest } from "../messages.ts";
-import { admit, hostAndPort, isAdmitted, Refusal, toRefusal, upstreamFailure } from "../refusal.ts";
 import type { Grant, Rules } from "../rules.ts";
 import type { Handling } from "../scrub/reply.ts";
 import type { Tenant, Watcher } from "../tenant.ts";

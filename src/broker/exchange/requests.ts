@@ -1,9 +1,9 @@
 import type { Readable } from "node:stream";
+import { endToEnd, type Field, field, fieldItems, fieldValue, withField } from "../../base/net/fields.ts";
 import { DEFAULT_PORTS, formatTarget, parseTarget, type Scheme } from "../../base/net/host.ts";
+import type { GuestRequest, Origin, Responder } from "../../base/net/messages.ts";
+import { hostAndPort, Refusal } from "../../base/net/refusal.ts";
 import { awsError } from "../../protocols/aws/errors.ts";
-import { endToEnd, type Field, field, fieldItems, fieldValue, withField } from "../fields.ts";
-import type { GuestRequest, Origin, Responder } from "../messages.ts";
-import { hostAndPort, Refusal } from "../refusal.ts";
 
 /** Refuses a request that names another host than its connection's, or that an upstream could read two ways. */
 export function checkRequest({ method, url, authorities, fields }: GuestRequest, origin: Origin): void {

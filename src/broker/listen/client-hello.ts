@@ -1,6 +1,6 @@
 import { parseTarget, type Target } from "../../base/net/host.ts";
-import { hostAndPort, Refusal } from "../refusal.ts";
-import type { Parser } from "./peek.ts";
+import { hostAndPort, Refusal } from "../../base/net/refusal.ts";
+import type { Parser } from "../../os/peek.ts";
 
 export const TLS_HANDSHAKE = 0x16;
 /** A fatal "unrecognized name". */

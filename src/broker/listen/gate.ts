@@ -1,21 +1,21 @@
 import { once } from "node:events";
 import { createServer, type Socket } from "node:net";
 import type { Duplex } from "node:stream";
+import { fieldValue } from "../../base/net/fields.ts";
+import { NOTHING } from "../../base/net/filter.ts";
 import { DEFAULT_PORTS, formatTarget, parseTarget } from "../../base/net/host.ts";
+import type { GuestRequest, Responder } from "../../base/net/messages.ts";
+import { admit, Refusal, tokenRequired, toRefusal } from "../../base/net/refusal.ts";
+import { hangUp, peek } from "../../os/peek.ts";
 import { isAwsHost } from "../../protocols/aws/binding.ts";
 import type { Dialer } from "../dial/dialer.ts";
 import { Exchange } from "../exchange/exchange.ts";
 import { refuse, splitAbsoluteUrl } from "../exchange/requests.ts";
-import { fieldValue } from "../fields.ts";
 import { type Journal, newAttempt } from "../journal.ts";
 import { MAX_CONNECTIONS } from "../limits.ts";
-import type { GuestRequest, Responder } from "../messages.ts";
-import { admit, Refusal, tokenRequired, toRefusal } from "../refusal.ts";
-import { NOTHING } from "../scrub/filter.ts";
 import type { Tenant } from "../tenant.ts";
 import { formatRefusal, type Http1Handlers, Http1Server } from "./http1.ts";
 import { Interceptor, type InterceptorOptions } from "./interceptor.ts";
-import { hangUp, peek } from "./peek.ts";
 import { readSocksTarget, SOCKS_VERSION, socksLogin, socksReply } from "./socks.ts";
 import { relay, type Tunnel } from "./tunnel.ts";
 

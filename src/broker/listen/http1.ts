@@ -1,13 +1,13 @@
 import type { IncomingMessage, Server, ServerOptions, ServerResponse } from "node:http";
 import type { Duplex } from "node:stream";
 import { errorCode } from "../../base/errors.ts";
+import { field, fieldValue, formatHead, fromRaw, toPairs, toRaw, trailersFrom } from "../../base/net/fields.ts";
+import { NOTHING } from "../../base/net/filter.ts";
+import type { GuestRequest, ReplyHead, Responder } from "../../base/net/messages.ts";
+import { Refusal, safeCode } from "../../base/net/refusal.ts";
+import { hangUp, stalled } from "../../os/peek.ts";
 import { loadHttp } from "../builtins.ts";
-import { field, fieldValue, formatHead, fromRaw, toPairs, toRaw, trailersFrom } from "../fields.ts";
 import { MAX_HEAD_BYTES, MAX_PIPELINED_REQUESTS } from "../limits.ts";
-import type { GuestRequest, ReplyHead, Responder } from "../messages.ts";
-import { Refusal, safeCode } from "../refusal.ts";
-import { NOTHING } from "../scrub/filter.ts";
-import { hangUp, stalled } from "./peek.ts";
 
 export interface Http1Handlers {
   request(socket: Duplex, request: GuestRequest, responder: Responder): void;

@@ -1,9 +1,9 @@
 import type { ServerHttp2Stream } from "node:http2";
 import type { Duplex } from "node:stream";
+import { type Field, fieldValue, fromRaw, toRecord, trailersFrom, without } from "../../base/net/fields.ts";
+import type { GuestRequest, ReplyHead, Responder } from "../../base/net/messages.ts";
 import { loadHttp2 } from "../builtins.ts";
-import { type Field, fieldValue, fromRaw, toRecord, trailersFrom, without } from "../fields.ts";
 import { HTTP2_WINDOW_BYTES, MAX_HEAD_BYTES, MAX_STREAMS_PER_CONNECTION } from "../limits.ts";
-import type { GuestRequest, ReplyHead, Responder } from "../messages.ts";
 
 /** Speaks HTTP/2 on one connection, and hands over each request. */
 export function serveHttp2(socket: Duplex, handle: (request: GuestRequest, responder: Responder) => void): void {

@@ -2,16 +2,16 @@ import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import { type SecureContext, TLSSocket } from "node:tls";
 import { formatTarget } from "../../base/net/host.ts";
+import type { GuestRequest, Responder } from "../../base/net/messages.ts";
+import { Refusal, safeCode, toRefusal } from "../../base/net/refusal.ts";
+import { hangUp, peek, stalled } from "../../os/peek.ts";
 import type { Authority } from "../authority.ts";
 import { Exchange, type GuestConnection, type Services } from "../exchange/exchange.ts";
 import { splitAbsoluteUrl } from "../exchange/requests.ts";
 import { newAttempt } from "../journal.ts";
-import type { GuestRequest, Responder } from "../messages.ts";
-import { Refusal, safeCode, toRefusal } from "../refusal.ts";
 import { openingFor, TLS_ALERT } from "./client-hello.ts";
 import { formatRefusal, type Http1Handlers, Http1Server } from "./http1.ts";
 import { serveHttp2 } from "./http2.ts";
-import { hangUp, peek, stalled } from "./peek.ts";
 import type { Tunnel } from "./tunnel.ts";
 
 export interface InterceptorOptions extends Services {

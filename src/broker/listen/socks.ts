@@ -1,7 +1,7 @@
 import type { Duplex } from "node:stream";
 import { parseTarget, type Target } from "../../base/net/host.ts";
-import { Refusal, tokenRequired } from "../refusal.ts";
-import { type Parser, peek } from "./peek.ts";
+import { Refusal, tokenRequired } from "../../base/net/refusal.ts";
+import { type Parser, peek } from "../../os/peek.ts";
 
 export const SOCKS_VERSION = 5;
 

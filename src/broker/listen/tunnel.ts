@@ -1,10 +1,10 @@
 import type { Duplex } from "node:stream";
 import type { Target } from "../../base/net/host.ts";
+import { Refusal, toRefusal } from "../../base/net/refusal.ts";
+import { hangUp, peek } from "../../os/peek.ts";
 import type { Attempt } from "../journal.ts";
-import { Refusal, toRefusal } from "../refusal.ts";
 import type { Tenant, Watcher } from "../tenant.ts";
 import { openingFor, TLS_ALERT } from "./client-hello.ts";
-import { hangUp, peek } from "./peek.ts";
 
 export interface Tunnel {
   readonly tenant: Tenant;

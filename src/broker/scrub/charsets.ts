@@ -1,5 +1,5 @@
-import { Refusal } from "../refusal.ts";
-import { type Filter, join, NOTHING, view } from "./filter.ts";
+import { type Filter, join, NOTHING, view } from "../../base/net/filter.ts";
+import { Refusal } from "../../base/net/refusal.ts";
 
 const SIXTEEN_BIT = /^(x-)?(utf-?16|ucs-?2|iso-10646-ucs-2|unicode(big|little|fffe|feff)?$)/;
 /** UTF-32, UTF-7 and the EBCDIC code pages: a value in these shares no bytes with itself in ASCII. */

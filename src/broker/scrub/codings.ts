@@ -1,8 +1,8 @@
 import { pipeline, Readable, type Transform } from "node:stream";
+import { type Field, fieldItems, withField, without } from "../../base/net/fields.ts";
+import { Refusal } from "../../base/net/refusal.ts";
 import { loadZlib } from "../builtins.ts";
-import { type Field, fieldItems, withField, without } from "../fields.ts";
 import { FREE_DECODED_BYTES, MAX_EXPANSION } from "../limits.ts";
-import { Refusal } from "../refusal.ts";
 
 const CHUNKS = { chunkSize: 64 * 1024 };
 /** The 8 MiB that HTTP permits a zstd window. A frame could otherwise ask for gigabytes. */

@@ -1,5 +1,5 @@
-import { Refusal } from "../refusal.ts";
-import { type Filter, join, joinAll, NOTHING, view } from "./filter.ts";
+import { type Filter, join, joinAll, NOTHING, view } from "../../base/net/filter.ts";
+import { Refusal } from "../../base/net/refusal.ts";
 
 export interface Frame {
   readonly headerLength: number;

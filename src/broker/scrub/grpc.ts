@@ -1,9 +1,9 @@
+import { type Field, fieldValue } from "../../base/net/fields.ts";
+import { type Filter, filterWhole, join, NOTHING } from "../../base/net/filter.ts";
+import { Refusal } from "../../base/net/refusal.ts";
 import { loadZlib } from "../builtins.ts";
-import { type Field, fieldValue } from "../fields.ts";
 import { MAX_COMPRESSED_MESSAGE_BYTES } from "../limits.ts";
-import { Refusal } from "../refusal.ts";
 import { ExpansionBudget } from "./codings.ts";
-import { type Filter, filterWhole, join, NOTHING } from "./filter.ts";
 import { type Frame, frameFilter, whole } from "./frames.ts";
 import type { Scrubber } from "./scrubber.ts";
 

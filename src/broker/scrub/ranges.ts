@@ -2,10 +2,10 @@
  * Ranges would let a guest read a value in pieces that match nothing. So the upstream is asked for more on each
  * side, all of it is scrubbed without changing its length, and the guest gets the part that it asked for.
  */
-import { type Field, field, fieldValue, withField, without } from "../fields.ts";
-import type { ReplyHead, RequestHead } from "../messages.ts";
-import { Refusal } from "../refusal.ts";
-import { type Filter, NOTHING } from "./filter.ts";
+import { type Field, field, fieldValue, withField, without } from "../../base/net/fields.ts";
+import { type Filter, NOTHING } from "../../base/net/filter.ts";
+import type { ReplyHead, RequestHead } from "../../base/net/messages.ts";
+import { Refusal } from "../../base/net/refusal.ts";
 
 /** As the guest asked: without `first`, `last` counts back from the end. */
 export interface ByteRange {

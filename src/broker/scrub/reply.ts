@@ -1,9 +1,9 @@
-import { endToEnd, type Field, field, fieldValue, withField, without } from "../fields.ts";
-import type { Reply, ReplyHead, RequestHead } from "../messages.ts";
-import { Refusal } from "../refusal.ts";
+import { endToEnd, type Field, field, fieldValue, withField, without } from "../../base/net/fields.ts";
+import { chain, type Filter, UNTOUCHED } from "../../base/net/filter.ts";
+import type { Reply, ReplyHead, RequestHead } from "../../base/net/messages.ts";
+import { Refusal } from "../../base/net/refusal.ts";
 import { charsetFilter } from "./charsets.ts";
 import { acceptReadable, codingsOf, decodedFields } from "./codings.ts";
-import { chain, type Filter, UNTOUCHED } from "./filter.ts";
 import { grpcFilter, isGrpc, messageCoding } from "./grpc.ts";
 import { type ByteRange, isPartial, narrowRange, uncheckable, widenRange } from "./ranges.ts";
 import type { Scrubber } from "./scrubber.ts";

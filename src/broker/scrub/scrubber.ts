@@ -1,10 +1,10 @@
 import { SecretValue } from "../../base/crypto/secret-value.ts";
+import type { Field } from "../../base/net/fields.ts";
+import { type Filter, filterWhole, join, NOTHING, view } from "../../base/net/filter.ts";
 import { Redactor, type RedactStream } from "../../base/redact/redactor.ts";
 import type { Spelling } from "../../protocols/protocol.ts";
 import { kindOf } from "../../protocols/registry.ts";
-import type { Field } from "../fields.ts";
 import type { Credential } from "../types.ts";
-import { type Filter, filterWhole, join, NOTHING, view } from "./filter.ts";
 
 /** No encoding that the redactor knows takes more bytes than this for one byte of a value. */
 const WIDEST_ENCODING = 12;

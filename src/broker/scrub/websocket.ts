@@ -1,5 +1,5 @@
-import { Refusal } from "../refusal.ts";
-import { type Filter, filterWhole, join, NOTHING } from "./filter.ts";
+import { type Filter, filterWhole, join, NOTHING } from "../../base/net/filter.ts";
+import { Refusal } from "../../base/net/refusal.ts";
 import { type Frame, frameFilter, whole } from "./frames.ts";
 import type { Scrubber } from "./scrubber.ts";
 

@@ -1,6 +1,6 @@
 import { mkdirSync, rmSync } from "node:fs";
 import { UnseenError } from "../../base/errors.ts";
-import { Refusal } from "../../broker/refusal.ts";
+import { Refusal } from "../../base/net/refusal.ts";
 import type { ApprovalRequest, BrokerPolicy } from "../../broker/types.ts";
 import type { ApproverSpec, SandboxApprover } from "../../launch/extensions.ts";
 import type { Session } from "../../project/trust.ts";

@@ -7,9 +7,9 @@ import * as z from "zod/mini";
 import { UnseenError } from "../../base/errors.ts";
 import { MAX_FILE_BYTES } from "../../base/limits.ts";
 import { DEFAULT_PORTS, readHostPattern, type Scheme } from "../../base/net/host.ts";
+import { safeCode } from "../../base/net/refusal.ts";
 import { readBody } from "../../broker/exchange/requests.ts";
 import { guestEnvironment } from "../../broker/guest/environment.ts";
-import { safeCode } from "../../broker/refusal.ts";
 import { certificatesIn, trustedCertificates } from "../../broker/trust.ts";
 import type { HostEnv } from "../../vault/home.ts";
 

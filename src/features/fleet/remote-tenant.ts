@@ -1,5 +1,5 @@
 import type { Duplex } from "node:stream";
-import { Refusal } from "../../broker/refusal.ts";
+import { Refusal } from "../../base/net/refusal.ts";
 import type { Scrubber } from "../../broker/scrub/scrubber.ts";
 import { Tenant } from "../../broker/tenant.ts";
 import type { BrokerPolicy, Recorder } from "../../broker/types.ts";

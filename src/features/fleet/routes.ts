@@ -1,11 +1,11 @@
 /** What a shared broker answers itself, on the port on which it is also a proxy. */
 import type { Duplex } from "node:stream";
+import { field, fieldValue } from "../../base/net/fields.ts";
+import type { GuestRequest, Responder } from "../../base/net/messages.ts";
+import { Refusal, toRefusal } from "../../base/net/refusal.ts";
 import { readBody } from "../../broker/exchange/requests.ts";
-import { field, fieldValue } from "../../broker/fields.ts";
 import { newAttempt } from "../../broker/journal.ts";
 import type { Http1Handlers } from "../../broker/listen/http1.ts";
-import type { GuestRequest, Responder } from "../../broker/messages.ts";
-import { Refusal, toRefusal } from "../../broker/refusal.ts";
 import { formatMetrics } from "./metrics.ts";
 import type { Replica } from "./replica.ts";
 import type { ServedTenant } from "./served-tenant.ts";

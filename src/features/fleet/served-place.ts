@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { errorCode, explain, UnseenError } from "../../base/errors.ts";
-import { Refusal } from "../../broker/refusal.ts";
+import { Refusal } from "../../base/net/refusal.ts";
 import { Scrubber } from "../../broker/scrub/scrubber.ts";
 import type { BrokerPolicy } from "../../broker/types.ts";
 import { LivePolicy } from "../../launch/live-policy.ts";

@@ -1,7 +1,7 @@
 import { explain, UnseenError } from "../../base/errors.ts";
+import type { Refusal } from "../../base/net/refusal.ts";
 import { Authority } from "../../broker/authority.ts";
 import type { Pools } from "../../broker/dial/pools.ts";
-import type { Refusal } from "../../broker/refusal.ts";
 import type { Apart } from "../../broker/tenant.ts";
 import type { Surroundings } from "../../vault/session.ts";
 import { findProjectById, projectRevision } from "../../vault/store/places.ts";

@@ -1,6 +1,6 @@
 import { hmacSha256 } from "../../base/crypto/mac.ts";
 import { formatHostPattern } from "../../base/net/host.ts";
-import { Refusal } from "../../broker/refusal.ts";
+import { Refusal } from "../../base/net/refusal.ts";
 import type { Apart } from "../../broker/tenant.ts";
 import type { BrokerPolicy } from "../../broker/types.ts";
 import { AuditRecorder } from "../../launch/recorder.ts";

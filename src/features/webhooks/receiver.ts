@@ -3,8 +3,8 @@ import type { Duplex } from "node:stream";
 import { UnseenError } from "../../base/errors.ts";
 import { classifyAddress } from "../../base/net/address.ts";
 import { DEFAULT_PORTS, isAddress, parseTarget, type Scheme, type Target, unbracketed } from "../../base/net/host.ts";
+import { Refusal, safeCode } from "../../base/net/refusal.ts";
 import type { Dialer } from "../../broker/dial/dialer.ts";
-import { Refusal, safeCode } from "../../broker/refusal.ts";
 
 export const DELIVERY_TIMEOUT_MS = 5000;
 

@@ -1,7 +1,7 @@
 /** S3's signed `aws-chunked` bodies, in which each chunk's signature follows from the one before it. */
 import { createHash } from "node:crypto";
+import { Refusal } from "../../base/net/refusal.ts";
 import { MAX_SIGNED_CHUNK_BYTES } from "../../broker/limits.ts";
-import { Refusal } from "../../broker/refusal.ts";
 
 /** Signs these lines under the request's own time and scope. */
 export type ChunkSigner = (algorithm: string, lines: readonly string[]) => Promise<string>;

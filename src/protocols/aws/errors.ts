@@ -1,6 +1,6 @@
-import { fieldValue } from "../../broker/fields.ts";
-import type { RequestHead } from "../../broker/messages.ts";
-import type { Refusal } from "../../broker/refusal.ts";
+import { fieldValue } from "../../base/net/fields.ts";
+import type { RequestHead } from "../../base/net/messages.ts";
+import type { Refusal } from "../../base/net/refusal.ts";
 import { isS3, scopeOf } from "./request.ts";
 
 const CODE = "UnseenRefused";

@@ -1,7 +1,7 @@
-import { fieldValue } from "../../broker/fields.ts";
+import { fieldValue } from "../../base/net/fields.ts";
+import type { Origin, RequestHead } from "../../base/net/messages.ts";
+import { Refusal } from "../../base/net/refusal.ts";
 import { MAX_SIGNED_BODY_BYTES } from "../../broker/limits.ts";
-import type { Origin, RequestHead } from "../../broker/messages.ts";
-import { Refusal } from "../../broker/refusal.ts";
 import { type Grant, type Rules, reaches } from "../../broker/rules.ts";
 import { describeBinding } from "../binding.ts";
 import { withinLimits } from "../http/limits.ts";

@@ -1,7 +1,7 @@
 import { SecretValue } from "../../base/crypto/secret-value.ts";
+import { chain, type Filter, NOTHING, view } from "../../base/net/filter.ts";
+import { Refusal } from "../../base/net/refusal.ts";
 import { Redactor } from "../../base/redact/redactor.ts";
-import { Refusal } from "../../broker/refusal.ts";
-import { chain, type Filter, NOTHING, view } from "../../broker/scrub/filter.ts";
 import type { ReplyPlan } from "../../broker/scrub/reply.ts";
 
 /** The field, in XML or JSON, that comes just before a secret access key. DynamoDB's items have an object there. */

@@ -1,7 +1,7 @@
 /** Reads what a request that an AWS client has signed says of itself. */
 import { unescape as unescapeUrl } from "node:querystring";
-import { fieldValue } from "../../broker/fields.ts";
-import type { RequestHead } from "../../broker/messages.ts";
+import { fieldValue } from "../../base/net/fields.ts";
+import type { RequestHead } from "../../base/net/messages.ts";
 import { splitUrl } from "../http/limits.ts";
 
 export interface SigningScope {

@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { unescape as unescapeUrl } from "node:querystring";
 import { type JSONVisitor, visit } from "jsonc-parser";
-import { type Field, fieldValue } from "../../broker/fields.ts";
+import { type Field, fieldValue } from "../../base/net/fields.ts";
 import { jsonEscape, percentEncode } from "./slots.ts";
 
 export type BodyFormat = "json" | "form";

@@ -1,6 +1,6 @@
-import { type Field, field, fitsHeader, withField } from "../../broker/fields.ts";
-import type { RequestHead } from "../../broker/messages.ts";
-import { Refusal } from "../../broker/refusal.ts";
+import { type Field, field, fitsHeader, withField } from "../../base/net/fields.ts";
+import type { RequestHead } from "../../base/net/messages.ts";
+import { Refusal } from "../../base/net/refusal.ts";
 import type { Grant } from "../../broker/rules.ts";
 import type { Credential } from "../../broker/types.ts";
 import type { HttpBinding, SwapPlace } from "../binding.ts";

@@ -1,7 +1,7 @@
+import type { Field } from "../../base/net/fields.ts";
+import type { RequestHead } from "../../base/net/messages.ts";
 import { isAmbiguousPath, matchesPath } from "../../base/net/path-rule.ts";
-import type { Field } from "../../broker/fields.ts";
-import type { RequestHead } from "../../broker/messages.ts";
-import { Refusal } from "../../broker/refusal.ts";
+import { Refusal } from "../../base/net/refusal.ts";
 import type { Grant } from "../../broker/rules.ts";
 import { describeBinding, type Limits } from "../binding.ts";
 

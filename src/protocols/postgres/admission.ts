@@ -1,6 +1,6 @@
 /** Decides whose URL a guest logs in with. */
 import { UnseenError } from "../../base/errors.ts";
-import { admit, hostAndPort, Refusal } from "../../broker/refusal.ts";
+import { admit, hostAndPort, Refusal } from "../../base/net/refusal.ts";
 import type { Grant, Rules } from "../../broker/rules.ts";
 import type { PostgresBinding } from "./binding.ts";
 import type { Startup } from "./startup.ts";

@@ -1,8 +1,8 @@
 import { readFile } from "node:fs/promises";
 import type { Socket } from "node:net";
+import { hostAndPort, Refusal, safeCode } from "../../base/net/refusal.ts";
 import type { Dialer } from "../../broker/dial/dialer.ts";
-import { peek } from "../../broker/listen/peek.ts";
-import { hostAndPort, Refusal, safeCode } from "../../broker/refusal.ts";
+import { peek } from "../../os/peek.ts";
 import type { PostgresUrl } from "./url.ts";
 import { message, SSL_REQUEST } from "./wire.ts";
 

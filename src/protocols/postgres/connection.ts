@@ -1,12 +1,12 @@
 import { randomBytes } from "node:crypto";
 import type { Socket } from "node:net";
 import { sameText } from "../../base/crypto/same-text.ts";
+import { NOTHING } from "../../base/net/filter.ts";
+import { hostAndPort, Refusal, toRefusal } from "../../base/net/refusal.ts";
 import { newAttempt } from "../../broker/journal.ts";
-import { hangUp, type Parser, peek } from "../../broker/listen/peek.ts";
-import { hostAndPort, Refusal, toRefusal } from "../../broker/refusal.ts";
 import type { Rules } from "../../broker/rules.ts";
-import { NOTHING } from "../../broker/scrub/filter.ts";
 import type { Watcher } from "../../broker/tenant.ts";
+import { hangUp, type Parser, peek } from "../../os/peek.ts";
 import type { ProtocolSite } from "../protocol.ts";
 import { type Admitted, admitKey, checkNames, type Ticket } from "./admission.ts";
 import { connectUpstream } from "./connect.ts";

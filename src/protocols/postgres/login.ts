@@ -1,7 +1,7 @@
 /** The broker's own login. The guest sees none of it. */
 
-import { peek } from "../../broker/listen/peek.ts";
-import { hostAndPort, Refusal } from "../../broker/refusal.ts";
+import { hostAndPort, Refusal } from "../../base/net/refusal.ts";
+import { peek } from "../../os/peek.ts";
 import type { ServerLink } from "./connect.ts";
 import { md5 } from "./kind.ts";
 import { certificateHash, SCRAM, SCRAM_PLUS, Scram } from "./scram.ts";

@@ -1,8 +1,8 @@
 /** The client's side of SCRAM-SHA-256 (RFC 5802 and 7677), with channel binding (RFC 5929). */
 import { createHash, createHmac, pbkdf2, randomBytes } from "node:crypto";
 import { fromBER, type ObjectIdentifier, type Sequence } from "asn1js";
+import { Refusal } from "../../base/net/refusal.ts";
 import { loadUtil } from "../../broker/builtins.ts";
-import { Refusal } from "../../broker/refusal.ts";
 
 export const [SCRAM, SCRAM_PLUS] = ["SCRAM-SHA-256", "SCRAM-SHA-256-PLUS"];
 

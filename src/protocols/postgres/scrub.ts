@@ -1,5 +1,5 @@
-import { Refusal } from "../../broker/refusal.ts";
-import { type Filter, filterWhole, join, joinAll, NOTHING, view } from "../../broker/scrub/filter.ts";
+import { type Filter, filterWhole, join, joinAll, NOTHING, view } from "../../base/net/filter.ts";
+import { Refusal } from "../../base/net/refusal.ts";
 import type { Scrubber } from "../../broker/scrub/scrubber.ts";
 import { HEADER_BYTES } from "./wire.ts";
 

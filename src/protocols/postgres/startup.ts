@@ -1,5 +1,5 @@
 /** What a guest asks for as it connects. Nothing of its packet goes upstream but the settings that are read here. */
-import { Refusal } from "../../broker/refusal.ts";
+import { Refusal } from "../../base/net/refusal.ts";
 import { message, PROTOCOL_3_0 } from "./wire.ts";
 
 export interface Startup {

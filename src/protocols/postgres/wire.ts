@@ -1,6 +1,7 @@
 /** The framing of PostgreSQL's protocol, version 3. */
-import type { Parser } from "../../broker/listen/peek.ts";
-import { Refusal, type RefusalCode } from "../../broker/refusal.ts";
+
+import { Refusal, type RefusalCode } from "../../base/net/refusal.ts";
+import type { Parser } from "../../os/peek.ts";
 
 export const PROTOCOL_3_0 = 3 << 16;
 export const [CANCEL_REQUEST, SSL_REQUEST, GSS_REQUEST] = [80877102, 80877103, 80877104];

@@ -1,8 +1,8 @@
 import { afterAll, beforeAll, expect, test } from "bun:test";
 import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { field } from "../../../src/base/net/fields.ts";
 import { mayFallUnder } from "../../../src/broker/exchange/asking.ts";
-import { field } from "../../../src/broker/fields.ts";
 import { answerApproval, listApprovals } from "../../../src/features/approvals/pending.ts";
 import { Vault } from "../../../src/vault/vault.ts";
 import { finish, UNSEEN, User } from "../../support/cli.ts";

@@ -1,6 +1,6 @@
-import { errorCode, UnseenError } from "../base/errors.ts";
-import { DEFAULT_PORTS, type Target } from "../base/net/host.ts";
-import type { Verdict } from "../base/net/network.ts";
+import { errorCode, UnseenError } from "../errors.ts";
+import { DEFAULT_PORTS, type Target } from "./host.ts";
+import type { Verdict } from "./network.ts";
 
 const STATUSES = {
   bad_request: 400,

@@ -1,6 +1,6 @@
 import type { Duplex, Readable, Writable } from "node:stream";
-import type { Scheme, Target } from "../base/net/host.ts";
 import type { Field } from "./fields.ts";
+import type { Scheme, Target } from "./host.ts";
 
 /** Where requests go. It comes from the CONNECT or SOCKS target, never from a header. */
 export interface Origin extends Target {

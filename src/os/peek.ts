@@ -1,5 +1,5 @@
 import type { Duplex } from "node:stream";
-import { Refusal } from "../refusal.ts";
+import { Refusal } from "../base/net/refusal.ts";
 
 /** Returns nothing while it needs more. `length` bytes are then consumed, and the rest is left to be read again. */
 export type Parser<Parsed> = (bytes: Buffer) => { parsed: Parsed; length: number } | undefined;

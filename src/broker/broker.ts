@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { sameText } from "../base/crypto/same-text.ts";
+import { sameText } from "../base/crypto/hash.ts";
 import { UnseenError } from "../base/errors.ts";
 import { parseConnectTo } from "../base/net/route.ts";
 import type { Service } from "../protocols/protocol.ts";

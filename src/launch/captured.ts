@@ -5,7 +5,7 @@ import { resolve } from "node:path";
 import { UnseenError } from "../base/errors.ts";
 import { isWithin } from "../base/file-rules.ts";
 import type { Redactor } from "../base/redact/redactor.ts";
-import { cutMiddle } from "../base/text/cut.ts";
+import { cutMiddle } from "../base/text/messages.ts";
 import { runCaptured, type StreamName } from "../os/process/capture.ts";
 import type { Command, Starter } from "../os/process/types.ts";
 import { namesByDelivery } from "../project/policy.ts";

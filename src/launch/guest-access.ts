@@ -1,4 +1,4 @@
-import { hmacSha256 } from "../base/crypto/mac.ts";
+import { hmacSha256 } from "../base/crypto/hash.ts";
 import type { SecretValue } from "../base/crypto/secret-value.ts";
 import { UnseenError } from "../base/errors.ts";
 import type { RedactTarget } from "../base/redact/redactor.ts";

@@ -5,7 +5,7 @@ import { join, relative, resolve } from "node:path";
 import { isWithin } from "../base/file-rules.ts";
 import { MAX_FILE_BYTES } from "../base/limits.ts";
 import { folderOfPackage, pathsNamedBy, splitKey } from "../base/packages.ts";
-import { someNames } from "../base/text/cut.ts";
+import { someNames } from "../base/text/messages.ts";
 import { readBounded } from "../os/files.ts";
 import { type Delivery, givesRealValue } from "../project/policy.ts";
 import type { Session } from "../project/trust.ts";

@@ -28,6 +28,7 @@ const c = {
   bind: cFunction("bind", ["i32", "ptr", "u32"]),
   close: cFunction("close", ["i32"]),
   connect: cFunction("connect", ["i32", "ptr", "u32"]),
+  dup2: cFunction("dup2", ["i32", "i32"]),
   fcntl: cVariadic("fcntl", ["i32", "i32"], ["i64_fast"]),
   listen: cFunction("listen", ["i32", "i32"]),
   pipe: cFunction("pipe", ["ptr"]),
@@ -165,4 +166,16 @@ function controlMessage(count: number): { header: Buffer; control: Buffer } {
   writePointer(header, MESSAGE.control, control);
   header.writeUInt32LE(control.length, MESSAGE.controlLength);
   return { header, control };
+}
+
+/** Until it is disposed, what this process and its children write to stdout goes to stderr. */
+export function divertStdout(): Disposable {
+  const original = duplicate(1);
+  checked("dup2", c.dup2(2, 1));
+  return {
+    [Symbol.dispose](): void {
+      checked("dup2", c.dup2(original, 1));
+      close(original);
+    },
+  };
 }

@@ -1,6 +1,6 @@
 import { join } from "node:path";
-import { manifestDigest } from "../base/crypto/digest.ts";
-import type { MacFields } from "../base/crypto/fields.ts";
+import type { MacFields } from "../base/crypto/hash.ts";
+import { manifestDigest } from "../base/crypto/hash.ts";
 import { UnseenError } from "../base/errors.ts";
 import { overwrite, StagedFile } from "../os/files.ts";
 import type { AuditEvent } from "../vault/audit-chain.ts";

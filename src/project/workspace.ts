@@ -2,7 +2,7 @@
 
 import { realpathSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { manifestDigest } from "../base/crypto/digest.ts";
+import { manifestDigest } from "../base/crypto/hash.ts";
 import { UnseenError } from "../base/errors.ts";
 import { checkFolder, checkLabel } from "../base/names.ts";
 import { folderOfPackage, packageAt } from "../base/packages.ts";

@@ -1,6 +1,5 @@
 import { type Mac, NO_MAC } from "../base/crypto/ciphertext.ts";
-import type { MacFields } from "../base/crypto/fields.ts";
-import type { Authenticator } from "../base/crypto/mac.ts";
+import type { Authenticator, MacFields } from "../base/crypto/hash.ts";
 import { type AuditHeadRow, type AuditRow, addAuditRows, findAuditHead, saveAuditHead } from "./store/audit.ts";
 import type { Queries } from "./store/database.ts";
 

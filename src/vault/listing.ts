@@ -1,7 +1,7 @@
 /** What can be read while the vault is locked. Nothing here is authenticated, and nothing here can decrypt. */
 
 import { UnseenError } from "../base/errors.ts";
-import { closest } from "../base/text/suggest.ts";
+import { closest } from "../base/text/messages.ts";
 import { type LayeredSecret, type Layers, type Lookup, layeredSecret, layeredSecrets, layersIn } from "./layers.ts";
 import { type SecretInfo, secretInfo, type VersionInfo, versionInfo } from "./secrets/secret-info.ts";
 import type { Queries } from "./store/database.ts";

@@ -2,7 +2,7 @@ import { expect, test } from "bun:test";
 import { randomBytes } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { planWiring } from "../../src/os/process/wiring.ts";
+import { planWiring } from "../../src/os/process/connections.ts";
 import { gone, stateOf, withRunner } from "./support.ts";
 import { folder, KEY, shell, start } from "./wrapper.ts";
 

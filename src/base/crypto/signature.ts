@@ -1,6 +1,6 @@
 /** Ed25519. Public keys and signatures are in base64url. */
 import { createPrivateKey, createPublicKey, type KeyObject, sign, verify } from "node:crypto";
-import { encodeFields, type MacFields } from "./fields.ts";
+import { encodeFields, type MacFields } from "./hash.ts";
 import { SecretValue } from "./secret-value.ts";
 
 /** What precedes the 32-byte seed in PKCS#8 (RFC 8410). */

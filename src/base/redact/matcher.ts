@@ -18,7 +18,7 @@ export interface Progress {
 
 export const NO_PROGRESS: Progress = { pattern: undefined, length: 0, matcher: undefined, state: START };
 
-/** At this depth or less the sieve takes over again, and reads those few bytes a second time. */
+/** At this depth or less the prefilter takes over again, and reads those few bytes a second time. */
 const SHALLOW = 2;
 
 /** Finds patterns in text that comes in pieces. It keeps nothing of any one text. */

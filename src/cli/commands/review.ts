@@ -1,5 +1,5 @@
 import { errorCode } from "../../base/errors.ts";
-import { someNames } from "../../base/text/cut.ts";
+import { someNames } from "../../base/text/messages.ts";
 import type { UnseenCommand } from "../../kit/cli/command.ts";
 import { action, type Context } from "../../kit/cli/context.ts";
 import { count } from "../../kit/cli/output.ts";

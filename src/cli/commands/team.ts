@@ -1,4 +1,4 @@
-import { fingerprint } from "../../base/crypto/digest.ts";
+import { fingerprint } from "../../base/crypto/hash.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { checkLabel } from "../../base/names.ts";
 import type { UnseenCommand } from "../../kit/cli/command.ts";

@@ -1,6 +1,6 @@
 /** Which deploy a command means, and where its values come from. It needs no key. */
 import { UnseenError } from "../../base/errors.ts";
-import { closest } from "../../base/text/suggest.ts";
+import { closest } from "../../base/text/messages.ts";
 import type { Deploy } from "../../project/manifest/manifest.ts";
 import type { Workspace } from "../../project/workspace.ts";
 import type { Address } from "../../vault/listing.ts";

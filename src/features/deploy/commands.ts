@@ -4,7 +4,7 @@ import { findingLines } from "../../kit/cli/findings.ts";
 import { count } from "../../kit/cli/output.ts";
 import { openVault } from "../../kit/cli/unlocking.ts";
 import { startSession } from "../../launch/session.ts";
-import { divertStdout } from "../../os/process/divert.ts";
+import { divertStdout } from "../../os/descriptors.ts";
 import type { Session } from "../../project/trust.ts";
 import { type Chosen, chooseDeploy } from "./choose.ts";
 import { diagnoseDeploy } from "./doctor.ts";

@@ -6,7 +6,7 @@ import { verifyAudit } from "../../audit/verify.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { isEnvFile } from "../../base/file-rules.ts";
 import { MAX_FILE_BYTES } from "../../base/limits.ts";
-import { someNames } from "../../base/text/cut.ts";
+import { someNames } from "../../base/text/messages.ts";
 import { classify, credentialShape } from "../../base/values/classify.ts";
 import { isFiller } from "../../base/values/filler.ts";
 import type { Finding } from "../../kit/cli/findings.ts";

@@ -1,4 +1,4 @@
-import { hmacSha256 } from "../../base/crypto/mac.ts";
+import { hmacSha256 } from "../../base/crypto/hash.ts";
 import { formatHostPattern } from "../../base/net/host.ts";
 import { Refusal } from "../../base/net/refusal.ts";
 import type { Apart } from "../../broker/tenant.ts";

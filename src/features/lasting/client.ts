@@ -1,5 +1,5 @@
 /** A visitor's end of a connection to a keeper. */
-import type { Authenticator } from "../../base/crypto/mac.ts";
+import type { Authenticator } from "../../base/crypto/hash.ts";
 import { errorCode, UnseenError } from "../../base/errors.ts";
 import { close, receiveDescriptors } from "../../os/descriptors.ts";
 import { isReadable } from "../../os/streams.ts";

@@ -1,7 +1,6 @@
 /** manifest.json: what a sandbox or a snapshot is made from. It can be read without a key, and not changed without one. */
 import { join } from "node:path";
-import type { MacFields } from "../../base/crypto/fields.ts";
-import type { Authenticator } from "../../base/crypto/mac.ts";
+import type { Authenticator, MacFields } from "../../base/crypto/hash.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { MAX_FILE_BYTES } from "../../base/limits.ts";
 import type { SandboxRequest } from "../../launch/request.ts";

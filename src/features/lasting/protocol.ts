@@ -1,6 +1,6 @@
 /** What a visitor asks of a keeper, the process that holds a started sandbox. No reply holds a value. */
 
-import type { MacFields } from "../../base/crypto/fields.ts";
+import type { MacFields } from "../../base/crypto/hash.ts";
 import type { ErrorCode } from "../../base/errors.ts";
 import type { Deliveries } from "../../project/policy.ts";
 import type { HostEnv } from "../../vault/home.ts";

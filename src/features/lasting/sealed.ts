@@ -1,6 +1,6 @@
 /** The values that are kept with a sandbox and end with it. Each list is one file, encrypted for its owner alone. */
 import { join } from "node:path";
-import type { MacFields } from "../../base/crypto/fields.ts";
+import type { MacFields } from "../../base/crypto/hash.ts";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import type { RedactTarget } from "../../base/redact/redactor.ts";

@@ -4,7 +4,7 @@ import { UnseenError } from "../../base/errors.ts";
 import { Mutex } from "../../base/locks.ts";
 import type { Redactor } from "../../base/redact/redactor.ts";
 import { referencedKeys } from "../../kit/mcp-config/references.ts";
-import { whenClientLeaves } from "../../os/process/client-watch.ts";
+import { whenClientLeaves } from "../../os/process/signals.ts";
 import { Reader, writeAll } from "../../os/streams.ts";
 import type { Address } from "../../vault/listing.ts";
 import type { Surroundings } from "../../vault/session.ts";

@@ -1,7 +1,7 @@
 /** The servers that the user's clients are set up with. A summary holds no value, so any surface may show it. */
 
 import { UnseenError } from "../../base/errors.ts";
-import { closest } from "../../base/text/suggest.ts";
+import { closest } from "../../base/text/messages.ts";
 import type { Finding } from "../../kit/cli/findings.ts";
 import { findCredentials } from "../../kit/mcp-config/credentials.ts";
 import { fieldsOf, type ServerEntry, serverEntries, wrapFlags } from "../../kit/mcp-config/entries.ts";

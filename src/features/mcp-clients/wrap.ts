@@ -2,8 +2,8 @@
 import { errorCode } from "../../base/errors.ts";
 import type { Redactor } from "../../base/redact/redactor.ts";
 import { referencedKeys } from "../../kit/mcp-config/references.ts";
-import { whenClientLeaves } from "../../os/process/client-watch.ts";
 import { childEnvironment } from "../../os/process/environment.ts";
+import { whenClientLeaves } from "../../os/process/signals.ts";
 import { Reader, writeAll } from "../../os/streams.ts";
 import type { Address } from "../../vault/listing.ts";
 import type { Surroundings } from "../../vault/session.ts";

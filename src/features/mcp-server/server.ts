@@ -5,7 +5,7 @@ import english from "zod/v4/locales/en.js";
 import { version } from "../../../package.json";
 import type { Extensions } from "../../launch/extensions.ts";
 import type { SandboxRequest } from "../../launch/request.ts";
-import { whenClientLeaves } from "../../os/process/client-watch.ts";
+import { whenClientLeaves } from "../../os/process/signals.ts";
 import { AgentCalls } from "./agent-calls.ts";
 import { registerReadTools } from "./read-tools.ts";
 import { registerRequestTool, SecretRequests } from "./request-tool.ts";

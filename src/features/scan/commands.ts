@@ -1,5 +1,5 @@
 import { UnseenError } from "../../base/errors.ts";
-import { someNames } from "../../base/text/cut.ts";
+import { someNames } from "../../base/text/messages.ts";
 import { type UnseenCommand, usageError } from "../../kit/cli/command.ts";
 import { action, type Context } from "../../kit/cli/context.ts";
 import { count, inert, type Output } from "../../kit/cli/output.ts";

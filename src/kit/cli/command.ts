@@ -1,6 +1,6 @@
 import { Command, InvalidArgumentError, Option } from "commander";
 import { UnseenError } from "../../base/errors.ts";
-import { closest } from "../../base/text/suggest.ts";
+import { closest } from "../../base/text/messages.ts";
 
 const GLOBAL_OPTIONS = [
   ["--json", "print the result, or the error, as JSON"],

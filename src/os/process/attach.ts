@@ -1,11 +1,11 @@
 import { errorCode, UnseenError } from "../../base/errors.ts";
 import { survivesExec } from "../descriptors.ts";
 import { Suspension } from "../terminal/suspension.ts";
+import type { OutputCopy } from "./child-output.ts";
 import { type AttachOptions, Connections } from "./connections.ts";
 import { Ending } from "./ending.ts";
 import { Forwarder } from "./forwarder.ts";
 import { namedDescriptors } from "./local.ts";
-import type { OutputCopy } from "./output-copy.ts";
 import type { Child, Command, Starter } from "./types.ts";
 
 export type { AttachOptions };

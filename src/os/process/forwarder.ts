@@ -1,5 +1,8 @@
-import { GroupSignalDetector } from "./group-signals.ts";
+import { writeSync } from "node:fs";
+import { close, pipe } from "../descriptors.ts";
+import { LocalChild } from "./local-child.ts";
 import { onSignals, signalStatus } from "./signals.ts";
+import { spawn } from "./spawn.ts";
 import type { Child } from "./types.ts";
 
 const FORWARDED: readonly NodeJS.Signals[] = [
@@ -18,7 +21,7 @@ export class Forwarder implements Disposable {
   readonly #leave = Promise.withResolvers<void>();
   readonly #fatalStatuses = new Set<number>();
   /** Absent once the child has exited. */
-  #witness: GroupSignalDetector | undefined = new GroupSignalDetector();
+  #detector: GroupSignalDetector | undefined = new GroupSignalDetector();
   #child: Child | undefined;
   #pending: NodeJS.Signals[] = [];
 
@@ -26,7 +29,7 @@ export class Forwarder implements Disposable {
     this.#handlers = onSignals(FORWARDED, (signal) => {
       // After Ctrl-C a child's last words are worth waiting for, and the user can press it again.
       if (signal !== "SIGINT") this.#fatalStatuses.add(signalStatus(signal));
-      if (!this.#witness) this.#leave.resolve();
+      if (!this.#detector) this.#leave.resolve();
       else if (this.#pending.push(signal) === 1 && this.#child) this.#deliver(this.#child);
     });
   }
@@ -38,7 +41,7 @@ export class Forwarder implements Disposable {
 
   forwardTo(child: Child): void {
     this.#child = child;
-    if (child.pid) this.#witness?.guard(child.pid);
+    if (child.pid) this.#detector?.guard(child.pid);
     child.exited.then(
       (status) => {
         this.#dismiss();
@@ -49,7 +52,7 @@ export class Forwarder implements Disposable {
     if (this.#pending.length === 0) return;
     // These came before the child was in our group.
     for (const signal of this.#pending.splice(0)) child.signal(signal, "process");
-    this.#replaceWitness(child);
+    this.#replaceDetector(child);
   }
 
   [Symbol.dispose](): void {
@@ -57,9 +60,9 @@ export class Forwarder implements Disposable {
     this.#dismiss();
   }
 
-  /** Signals that arrive while the witness is being heard share its verdict, as its successor may have missed them. */
+  /** Signals that arrive while the detector is ending share its status, as the next one may have missed them. */
   async #deliver(child: Child): Promise<void> {
-    const status = await this.#replaceWitness(child);
+    const status = await this.#replaceDetector(child);
     await Bun.sleep(1);
     for (const signal of this.#pending.splice(0)) {
       if (status !== signalStatus(signal)) child.signal(signal, "process");
@@ -67,20 +70,67 @@ export class Forwarder implements Disposable {
     }
   }
 
-  /** The old witness's status. If no new one can start, every later signal counts as ours alone. */
-  async #replaceWitness(child: Child): Promise<number | undefined> {
-    const old = this.#witness;
+  /** The old detector's status. If no new one can start, every later signal counts as ours alone. */
+  async #replaceDetector(child: Child): Promise<number | undefined> {
+    const old = this.#detector;
     try {
-      this.#witness = new GroupSignalDetector();
+      this.#detector = new GroupSignalDetector();
     } catch {
       return undefined;
     }
-    if (child.pid) this.#witness.guard(child.pid);
+    if (child.pid) this.#detector.guard(child.pid);
     return old?.dismiss();
   }
 
   #dismiss(): void {
-    this.#witness?.dismiss();
-    this.#witness = undefined;
+    this.#detector?.dismiss();
+    this.#detector = undefined;
+  }
+}
+
+/** Reads a pid, then waits to be dismissed. If its stdin closes first we were killed, and it passes that on. */
+const SCRIPT = 'read -r pid; read -r line || [ -z "$pid" ] || kill -KILL "$pid"';
+
+/**
+ * An idle shell in our process group. A signal for the whole group, such as Ctrl-C, ends it; one for us alone does
+ * not. Nothing else tells the two apart, since Bun does not say who sent a signal.
+ */
+class GroupSignalDetector {
+  readonly #process: LocalChild;
+  readonly #orders: number;
+
+  constructor() {
+    const { read, write } = pipe();
+    this.#orders = write;
+    try {
+      const command = { argv: ["/bin/sh", "-c", SCRIPT], env: new Map(), cwd: "/" };
+      this.#process = new LocalChild(spawn(command, { descriptors: [read, "null", "null"], session: false }), false);
+    } catch (error) {
+      close(write);
+      throw error;
+    } finally {
+      close(read);
+    }
+  }
+
+  /** Has the process killed if we are. Dismiss the detector as soon as that process has exited. */
+  guard(pid: number): void {
+    this.#tell(`${pid}\n`);
+  }
+
+  /** Its exit status. A signal that is already on its way takes effect before the dismissal does. Call it once. */
+  dismiss(): Promise<number> {
+    this.#tell("\n\n");
+    close(this.#orders);
+    this.#process.signal("SIGCONT", "process");
+    return this.#process.exited;
+  }
+
+  #tell(text: string): void {
+    try {
+      writeSync(this.#orders, text);
+    } catch {
+      // A signal has ended it.
+    }
   }
 }

@@ -8,6 +8,7 @@ const SIG_IGN = 1n;
 const SIG_SETMASK = MACOS ? 3 : 2;
 /** Room for a `struct sigaction`, which begins with its handler on every system that we run on. */
 const ACTION_BYTES = 256;
+const PARENT_POLL_MS = 500;
 
 const kill = cFunction("kill", ["i32", "i32"]);
 const sigaction = cFunction("sigaction", ["i32", "ptr", "ptr"]);
@@ -66,4 +67,18 @@ export function defaultSignals(): Disposable {
       sigprocmask(SIG_SETMASK, mask, null);
     },
   };
+}
+
+/**
+ * Calls `leave` when we are told to stop, or when the process that started us is gone though our input is open.
+ * Read `client` from `process.ppid` before anything slow: once that process has died, it names another.
+ */
+export function whenClientLeaves(client: number, leave: () => void): Disposable {
+  const stack = new DisposableStack();
+  stack.use(onSignals(["SIGTERM", "SIGINT", "SIGHUP"], leave));
+  stack.adopt(
+    setInterval(() => process.ppid === client || leave(), PARENT_POLL_MS),
+    clearInterval,
+  );
+  return stack;
 }

@@ -1,7 +1,7 @@
 /** Readers for the values of a parsed unseen.toml. Each fault says where it is. */
 import { UnseenError } from "../../base/errors.ts";
 import { checkKeyName } from "../../base/names.ts";
-import { closest } from "../../base/text/suggest.ts";
+import { closest } from "../../base/text/messages.ts";
 import { looksEncoded } from "../../vault/formats/dotenv.ts";
 
 /** Keys from the top of the document, and last an index if the place is in an array. */

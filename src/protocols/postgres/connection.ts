@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import type { Socket } from "node:net";
-import { sameText } from "../../base/crypto/same-text.ts";
+import { sameText } from "../../base/crypto/hash.ts";
 import { NOTHING } from "../../base/net/filter.ts";
 import { hostAndPort, Refusal, toRefusal } from "../../base/net/refusal.ts";
 import { newAttempt } from "../../broker/journal.ts";

@@ -1,9 +1,8 @@
 import { seal, unseal } from "../../base/crypto/aead.ts";
 import type { Ciphertext } from "../../base/crypto/ciphertext.ts";
-import { encodeFields, type MacFields } from "../../base/crypto/fields.ts";
+import { Authenticator, deriveKey, encodeFields, type MacFields } from "../../base/crypto/hash.ts";
 import { deriveMasterKey, newKdfParameters, parseKdfParameters } from "../../base/crypto/kdf.ts";
 import { newKeyPair, unwrapKey, wrapKey } from "../../base/crypto/key-wrap.ts";
-import { Authenticator, deriveKey } from "../../base/crypto/mac.ts";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { signFields, signingKeyOf } from "../../base/crypto/signature.ts";
 import type { IdentityRow, ProjectKeyRow } from "../store/identities.ts";

@@ -1,8 +1,7 @@
 import { seal, unseal } from "../../base/crypto/aead.ts";
 import type { Ciphertext } from "../../base/crypto/ciphertext.ts";
-import { encodeFields, type MacFields } from "../../base/crypto/fields.ts";
+import { Authenticator, encodeFields, type MacFields } from "../../base/crypto/hash.ts";
 import { wrapKey } from "../../base/crypto/key-wrap.ts";
-import { Authenticator } from "../../base/crypto/mac.ts";
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import { tampered } from "../secrets/secret-info.ts";
 import type { RetiredKeyRow } from "../store/audit.ts";

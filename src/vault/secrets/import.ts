@@ -5,7 +5,7 @@ import { errorCode, UnseenError } from "../../base/errors.ts";
 import { isEnvFile, isWithin } from "../../base/file-rules.ts";
 import { MAX_FILE_BYTES } from "../../base/limits.ts";
 import { pathsNamedBy } from "../../base/packages.ts";
-import { someNames } from "../../base/text/cut.ts";
+import { someNames } from "../../base/text/messages.ts";
 import { type Classification, classify, credentialShape } from "../../base/values/classify.ts";
 import { isFiller } from "../../base/values/filler.ts";
 import { fileError, readBounded } from "../../os/files.ts";

@@ -1,5 +1,5 @@
 /** The uses of a value that start no process. Each is on record before the value is read. */
-import { hmacSha256 } from "../../base/crypto/mac.ts";
+import { hmacSha256 } from "../../base/crypto/hash.ts";
 import { SecretMap, type SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { whyNotRedacted } from "../../base/redact/redactable.ts";

@@ -4,7 +4,7 @@ import { SecretMap, type SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { type AgentChoice, type GuestDelivery, guestDelivery } from "../../base/guest-delivery.ts";
 import { folderOfPackage, keyArguments, packageKey, splitKey } from "../../base/packages.ts";
-import { someNames } from "../../base/text/cut.ts";
+import { someNames } from "../../base/text/messages.ts";
 import { credentialShape } from "../../base/values/classify.ts";
 import { isFiller } from "../../base/values/filler.ts";
 import { protectsStoredData } from "../../base/values/stand-in/encrypts.ts";

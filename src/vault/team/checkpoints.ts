@@ -1,5 +1,5 @@
 /** What a user's own vault remembers of a roster, so that a store can neither replace it nor wind it back. */
-import type { MacFields } from "../../base/crypto/fields.ts";
+import type { MacFields } from "../../base/crypto/hash.ts";
 import type { Identity } from "../keys/identity.ts";
 import { isShared } from "../open-store.ts";
 import { tampered } from "../secrets/secret-info.ts";

@@ -2,7 +2,7 @@
  * A project's tenants and their CA are one sealed record. Someone who can write to the store can therefore neither
  * read it, nor add a tenant, nor put an old entry back among the present ones.
  */
-import { digest } from "../../base/crypto/digest.ts";
+import { digest } from "../../base/crypto/hash.ts";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
 import type { ProjectKey } from "../keys/project-key.ts";
 import type { Queries } from "../store/database.ts";

@@ -1,5 +1,5 @@
 /** A newcomer's side: they ask, a member adds them, and they accept the roster that they were added to. */
-import { fingerprint, isFingerprintOf } from "../../base/crypto/digest.ts";
+import { fingerprint, isFingerprintOf } from "../../base/crypto/hash.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { checkLabel } from "../../base/names.ts";
 import { appendAudit } from "../audit-chain.ts";

@@ -1,5 +1,5 @@
 /** The people on a project's roster. All are equal: any of them can add or remove another. */
-import { fingerprint, isFingerprintOf } from "../../base/crypto/digest.ts";
+import { fingerprint, isFingerprintOf } from "../../base/crypto/hash.ts";
 import { isWrappingKey } from "../../base/crypto/key-wrap.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { isLabel } from "../../base/names.ts";

@@ -3,7 +3,7 @@
  * of the one before and signed by someone who was a member by then. The project's key proves nothing here, since
  * those who were removed knew it.
  */
-import { digest } from "../../base/crypto/digest.ts";
+import { digest } from "../../base/crypto/hash.ts";
 import { isSignedBy } from "../../base/crypto/signature.ts";
 import { UnseenError } from "../../base/errors.ts";
 import type { Identity, PublicKeys } from "../keys/identity.ts";

@@ -1,5 +1,5 @@
 import { UnseenError } from "../../base/errors.ts";
-import { closest } from "../../base/text/suggest.ts";
+import { closest } from "../../base/text/messages.ts";
 import type { ProjectKey } from "../keys/project-key.ts";
 import { projectNamed } from "../listing.ts";
 import type { Queries } from "../store/database.ts";

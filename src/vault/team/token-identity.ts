@@ -1,7 +1,6 @@
 /** A token is 256 random bits. Its identity's private key is in the store, sealed under a key derived from them. */
 import { randomKey } from "../../base/crypto/aead.ts";
-import { digest } from "../../base/crypto/digest.ts";
-import { deriveKey } from "../../base/crypto/mac.ts";
+import { deriveKey, digest } from "../../base/crypto/hash.ts";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { Identity } from "../keys/identity.ts";

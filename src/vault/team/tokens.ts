@@ -1,6 +1,6 @@
 /** Tokens are entries of a roster, as people are, so revoking one takes the key away from it. */
 
-import { manifestDigest } from "../../base/crypto/digest.ts";
+import { manifestDigest } from "../../base/crypto/hash.ts";
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import { checkLabel } from "../../base/names.ts";
 import { Identity } from "../keys/identity.ts";

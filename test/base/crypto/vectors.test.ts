@@ -4,9 +4,9 @@ import { join } from "node:path";
 import { inspect } from "node:util";
 import fc from "fast-check";
 import { randomKey, seal, unseal } from "../../../src/base/crypto/aead.ts";
+import { deriveKey, hmacSha256 } from "../../../src/base/crypto/hash.ts";
 import { deriveMasterKey, newKdfParameters, parseKdfParameters } from "../../../src/base/crypto/kdf.ts";
 import { newKeyPair, unwrapKey, wrapKey } from "../../../src/base/crypto/key-wrap.ts";
-import { deriveKey, hmacSha256 } from "../../../src/base/crypto/mac.ts";
 import { SecretValue } from "../../../src/base/crypto/secret-value.ts";
 import { scratch, tool } from "../../support/scratch.ts";
 

@@ -2,7 +2,7 @@ import { afterAll, beforeAll, expect, test } from "bun:test";
 import { X509Certificate } from "node:crypto";
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
-import { Authenticator } from "../../../src/base/crypto/mac.ts";
+import { Authenticator } from "../../../src/base/crypto/hash.ts";
 import { SecretValue } from "../../../src/base/crypto/secret-value.ts";
 import { Visit } from "../../../src/features/lasting/client.ts";
 import { execCaptured, proxyFacts } from "../../../src/features/lasting/exec.ts";

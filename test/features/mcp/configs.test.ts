@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import fc from "fast-check";
 import { stringify } from "smol-toml";
-import { cutMiddle } from "../../../src/base/text/cut.ts";
+import { cutMiddle } from "../../../src/base/text/messages.ts";
 import { changeConfig, parseConfig } from "../../../src/features/mcp-clients/config/config-text.ts";
 import { wrapChanges } from "../../../src/features/mcp-clients/config/rewrite.ts";
 import { findCredentials } from "../../../src/kit/mcp-config/credentials.ts";

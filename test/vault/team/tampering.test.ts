@@ -1,7 +1,7 @@
 /** The test's own database is edited as its host, or a former member with the old key, could edit it. */
 import { afterAll, beforeAll, beforeEach, expect, test } from "bun:test";
 import { randomKey } from "../../../src/base/crypto/aead.ts";
-import { digest } from "../../../src/base/crypto/digest.ts";
+import { digest } from "../../../src/base/crypto/hash.ts";
 import { entryFields } from "../../../src/vault/audit-chain.ts";
 import { Identity } from "../../../src/vault/keys/identity.ts";
 import { ProjectKey } from "../../../src/vault/keys/project-key.ts";

@@ -1,12 +1,11 @@
 import { UnseenError } from "../base/errors.ts";
-import { cFunction, cMemory, MACOS, systemError } from "./libc.ts";
+import { cFunction, cMemory, MACOS, prctl, systemError } from "./libc.ts";
 
 const RLIMIT_CORE = 4;
 const PR_SET_DUMPABLE = 4;
 const PT_DENY_ATTACH = 31;
 
 const setrlimit = cFunction("setrlimit", ["i32", "ptr"]);
-const prctl = cFunction("prctl", ["i32", "i64_fast", "i64_fast", "i64_fast", "i64_fast"]);
 const ptrace = cFunction("ptrace", ["i32", "i32", "ptr", "i32"]);
 
 /**

@@ -1,3 +1,8 @@
+/**
+ * os/ is all that Unseen asks of the system beyond what Bun offers: calls into C, processes, terminals and careful
+ * file access. No other folder calls C or starts a process, and this one knows nothing of vaults or policy. It
+ * distrusts the children that it starts, and any file that one of them could have written.
+ */
 import { CString, dlopen, type FFIFunction, type Pointer, ptr, read } from "bun:ffi";
 
 export const MACOS = process.platform === "darwin";
@@ -29,6 +34,9 @@ export function cVariadic(name: string, fixed: readonly CType[], variadic: reado
   const call = cFunction(name, [...fixed, ...padding.map((): CType => "i64_fast"), ...variadic]);
   return (...values) => call(...values.slice(0, fixed.length), ...padding, ...values.slice(fixed.length));
 }
+
+/** Linux only. */
+export const prctl = cFunction("prctl", ["i32", "i64_fast", "i64_fast", "i64_fast", "i64_fast"]);
 
 const errnoLocation = cFunction(MACOS ? "__error" : "__errno_location", [], "ptr");
 

@@ -1,5 +1,5 @@
 /** The system call filter. The supervisor puts it on itself before any guest starts, and every guest inherits it. */
-import { cFunction, checked, cMemory, writePointer } from "./libc.ts";
+import { cFunction, checked, cMemory, prctl, writePointer } from "./libc.ts";
 
 type Architecture = "x64" | "arm64";
 
@@ -96,7 +96,6 @@ export function installFilter(): void {
   memory.set(program, 16);
   memory.writeUInt16LE(program.length / 8, 0);
   writePointer(memory, 8, memory.subarray(16));
-  const prctl = cFunction("prctl", ["i32", "i64_fast", "i64_fast", "i64_fast", "i64_fast"]);
   const syscall = cFunction("syscall", ["i64_fast", "i64_fast", "i64_fast", "ptr"]);
   checked("prctl", prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0));
   const result = checked("seccomp", syscall(SYS_SECCOMP[architecture], SET_MODE_FILTER, ALL_THREADS, memory));

@@ -1,6 +1,6 @@
 /** What the host asks of the supervisor, and what it hears back. The supervisor never asks for anything. */
 
-export type LoopbackAddress = "127.0.0.1" | "::1";
+import type { LoopbackAddress } from "../os/loopback.ts";
 
 export interface PrepareRequest {
   readonly kind: "prepare";

@@ -77,6 +77,12 @@ test("only os/ can start a process", () => {
   expect(outside("os", matching(everything, starts))).toEqual([]);
 });
 
+test("only os/ calls C", () => {
+  const calls = /"bun:ffi"|\bBun\.FFI\b|process\.dlopen|import (?!\{ MACOS \})[^;]*\/libc\.ts"/;
+  expect(matching(filesIn("os"), calls)).toContain("os/file-lock.ts");
+  expect(outside("os", matching(everything, calls))).toEqual([]);
+});
+
 test("no command, route or tool starts a process, a wall or a broker, or reads a value, by itself", () => {
   const beneath = [
     "os/process/spawn.ts",

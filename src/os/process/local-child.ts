@@ -1,9 +1,10 @@
 import { close } from "../descriptors.ts";
-import { cFunction, cMemory, MACOS } from "../libc.ts";
+import { cFunction, cMemory, MACOS, prctl } from "../libc.ts";
 import { describeProcess, listProcesses, type ProcessFacts, selectTree } from "./process-tree.ts";
 import { sendSignal, signalNumber } from "./signals.ts";
 import type { Child } from "./types.ts";
 
+const PR_SET_CHILD_SUBREAPER = 36;
 const P_PID = 1;
 const WNOHANG = 1;
 const WEXITED = 4;
@@ -23,6 +24,7 @@ const KEEP_ALIVE_MS = 1000;
 const STATUS_UNKNOWN = 125;
 
 const waitid = cFunction("waitid", ["i32", "u32", "ptr", "i32"]);
+const waitpid = cFunction("waitpid", ["i32", "ptr", "i32"]);
 const getpgid = cFunction("getpgid", ["i32"]);
 const syscall = cFunction("syscall", ["i64_fast", "i64_fast", "i64_fast", "i64_fast", "i64_fast"]);
 
@@ -83,6 +85,16 @@ export class LocalChild implements Child {
     if (info.readInt32LE(INFO.pid) === 0) return undefined;
     return info.readInt32LE(INFO.status) + (info.readInt32LE(INFO.code) === CLD_EXITED ? 0 : 128);
   }
+}
+
+/** On Linux: a descendant that loses its parent becomes our child from now on, and is ours to `reap`. */
+export function adoptOrphans(): void {
+  prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0);
+}
+
+/** Frees the pid of a child that has ended, and drops its status. */
+export function reap(pid: number, { wait }: { wait: boolean }): void {
+  waitpid(pid, null, wait ? 0 : WNOHANG);
 }
 
 /** Someone else reaps a descendant, so it is pinned where the system can do that, then checked, then signalled. */

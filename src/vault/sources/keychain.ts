@@ -2,10 +2,10 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { errorCode, UnseenError } from "../../base/errors.ts";
+import program from "../../os/keychain-process.ts" with { type: "text" };
+import type { KeychainAnswer, KeychainRequest } from "../../os/keychain-process.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
 import { runHelper } from "../../os/process/helper.ts";
-import program from "./keychain-process.ts" with { type: "text" };
-import type { KeychainAnswer, KeychainRequest } from "./keychain-process.ts";
 
 /** Makes a standalone binary act as Bun itself. */
 const PLAIN_BUN = { BUN_BE_BUN: "1", BUN_ENABLE_CRASH_REPORTING: "0" };

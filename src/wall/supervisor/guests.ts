@@ -1,24 +1,19 @@
 /** The commands that the supervisor has started, and all that they leave running. */
 import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
-import { cFunction, MACOS } from "../../os/libc.ts";
+import { MACOS } from "../../os/libc.ts";
 import { localStarter } from "../../os/process/local.ts";
-import { type LocalChild, signalDescendant } from "../../os/process/local-child.ts";
+import { adoptOrphans, type LocalChild, reap, signalDescendant } from "../../os/process/local-child.ts";
 import { listProcesses, type ProcessFacts, selectTree } from "../../os/process/process-tree.ts";
 import { sendSignal } from "../../os/process/signals.ts";
 import type { ChannelMessage } from "../channel.ts";
 import type { StartRequest } from "../protocol.ts";
 
-const PR_SET_CHILD_SUBREAPER = 36;
-const WNOHANG = 1;
 /** A little longer than the runner keeps a child that has ended. */
 const FORGET_MS = 11_000;
 const MAX_KILL_ROUNDS = 1000;
 const PAUSE_TIMEOUT_MS = 10_000;
 const TERMINATE_GRACE_MS = 3000;
-
-const prctl = cFunction("prctl", ["i32", "i64_fast", "i64_fast", "i64_fast", "i64_fast"]);
-const waitpid = cFunction("waitpid", ["i32", "ptr", "i32"]);
 
 export class Guests implements Disposable {
   readonly #children = new Map<number, LocalChild>();
@@ -28,7 +23,7 @@ export class Guests implements Disposable {
   /** Orphans become ours: as PID 1 by right, and elsewhere on Linux by asking. */
   constructor() {
     if (MACOS) return;
-    if (process.pid !== 1) prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0);
+    if (process.pid !== 1) adoptOrphans();
     process.on("SIGCHLD", () => setImmediate(() => this.#reapOrphans()));
   }
 
@@ -89,14 +84,14 @@ export class Guests implements Disposable {
     // Each round hands us the children of the last. A pid is safe to signal until we reap it.
     for (let round = 0, pids = ourChildren(); pids.length > 0 && round < MAX_KILL_ROUNDS; round++) {
       for (const pid of pids) sendSignal(pid, "SIGKILL");
-      for (const pid of pids) waitpid(pid, null, 0);
+      for (const pid of pids) reap(pid, { wait: true });
       pids = ourChildren();
     }
   }
 
   #reapOrphans(): void {
     const started = new Set([...this.#children.values()].map(({ pid }) => pid));
-    for (const pid of ourChildren()) if (!started.has(pid)) waitpid(pid, null, WNOHANG);
+    for (const pid of ourChildren()) if (!started.has(pid)) reap(pid, { wait: false });
   }
 }
 

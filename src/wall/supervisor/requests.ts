@@ -3,11 +3,11 @@ import { chmodSync, lstatSync, mkdirSync, rmSync, symlinkSync, writeFileSync } f
 import { dirname, join } from "node:path";
 import type { UnseenError } from "../../base/errors.ts";
 import { close, listenUnix } from "../../os/descriptors.ts";
+import { connectLoopback, listenLoopback } from "../../os/loopback.ts";
 import { localStarter } from "../../os/process/local.ts";
 import type { Channel, ChannelMessage } from "../channel.ts";
 import type { Numbered, PrepareRequest, Report, SupervisorAnswer } from "../protocol.ts";
 import type { Guests } from "./guests.ts";
-import { connectLoopback, listenLoopback } from "./loopback.ts";
 import { purge, readySecretsFolder } from "./secret-files.ts";
 
 interface Outcome extends SupervisorAnswer {

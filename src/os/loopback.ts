@@ -1,7 +1,8 @@
 /** TCP sockets on this network's loopback, as bare descriptors that can be handed to the host. */
-import { close, closeOnExec, setNonBlocking } from "../../os/descriptors.ts";
-import { cFunction, checked, cMemory, errno, MACOS, systemError } from "../../os/libc.ts";
-import type { LoopbackAddress } from "../protocol.ts";
+import { close, closeOnExec, setNonBlocking } from "./descriptors.ts";
+import { cFunction, checked, cMemory, errno, MACOS, systemError } from "./libc.ts";
+
+export type LoopbackAddress = "127.0.0.1" | "::1";
 
 const AF_INET = 2;
 const AF_INET6 = MACOS ? 30 : 10;

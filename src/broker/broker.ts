@@ -9,16 +9,17 @@ import { Dialer, type Resolver } from "./dial/dialer.ts";
 import { Pools } from "./dial/pools.ts";
 import { RequestScheduler } from "./exchange/scheduler.ts";
 import { type FileWriter, guestEnvironment } from "./guest/environment.ts";
+import type { JournalOptions } from "./journal.ts";
 import { type Timeouts, timeoutsFrom } from "./limits.ts";
 import { Gate } from "./listen/gate.ts";
 import { keepMemoryLow } from "./memory.ts";
 import { Tenant } from "./tenant.ts";
 import { certificatesIn, trustedCertificates } from "./trust.ts";
-import type { Approve, BrokerPolicy, Recorder } from "./types.ts";
+import type { Approve, BrokerPolicy } from "./types.ts";
 
 export interface BrokerOptions {
   readonly policy: BrokerPolicy;
-  readonly recorder: Recorder;
+  readonly journal: Required<JournalOptions>;
   /** Gives a listening socket on the guest's loopback, which the broker then owns. */
   listen(): Promise<{ fd: number; port: number }>;
   /** Must be set when anything but the guest can reach that socket. */
@@ -54,7 +55,7 @@ export async function startBroker(options: BrokerOptions): Promise<Broker> {
   const redirects = options.connectTo.map(parseConnectTo);
   const timeouts = { ...timeoutsFrom(hostEnv), ...options.timeouts };
   using cleanup = new DisposableStack();
-  const tenant = cleanup.use(new Tenant(options.policy, options.recorder, options.approve));
+  const tenant = cleanup.use(new Tenant(options.policy, options.journal, options.approve));
   const trusted = trustedCertificates(hostEnv, upstreamCas);
   const dialer = new Dialer({ redirects, hostEnv, trusted, resolve, timeoutMs: timeouts.connect });
   const pools = cleanup.use(new Pools(dialer));

@@ -1,13 +1,64 @@
+/** The broker's side of the audit log: it describes requests, limits refusals and keeps the counts. */
+
 import { Refusal } from "../base/net/refusal.ts";
-import type { Recorder, RequestRecord } from "./types.ts";
 
 const MAX_PATH_CHARACTERS = 512;
 const MAX_REMEMBERED_USES = 10_000;
+const MAX_REFUSED_HOSTS = 100;
+export const LATENCY_BOUNDS_SECONDS = [0.005, 0.025, 0.1, 0.5, 2.5, 10, 60] as const;
 
 /** Past these, a minute's refusals are counted instead of listed, so that a guest cannot fill the disk. */
 const REFUSAL_WINDOW_MS = 60_000;
 const MAX_REFUSALS = 1000;
 const MAX_REFUSALS_OF_A_KIND = 200;
+
+/** It holds names, never values. */
+export interface JournalEntry {
+  readonly action: string;
+  readonly outcome?: "ok" | "denied" | "error";
+  readonly time?: number;
+  readonly keys: readonly string[];
+  readonly detail?: Readonly<Record<string, string | number | undefined>>;
+}
+
+/** All that a broker has of the audit log. */
+export interface AuditSink {
+  /** The entry is on disk on return. */
+  record(entry: JournalEntry): Promise<void>;
+  /** The entry is written soon, and tried again until it is. */
+  add(entry: JournalEntry): void;
+  /** Whether added entries are overdue. It ends by itself, once they are written. */
+  isBehind(): boolean;
+}
+
+export interface JournalOptions {
+  /** Without it a journal only counts, which is all that a stranger's request deserves. */
+  readonly audit?: AuditSink;
+  readonly counts: RequestCounts;
+}
+
+export interface RefusedHost {
+  readonly host: string;
+  readonly requests: number;
+  readonly reason: string;
+  /** The command that would let it through, if there is one. */
+  readonly command?: string;
+}
+
+/** What a broker has done since it started. All the journals of a shared broker add to the same counts. */
+export class RequestCounts {
+  /** Of the requests that the audit log lists. */
+  readonly listed = { total: 0, with_secret: 0, refused: 0 };
+  readonly refusedHosts = new Map<string, RefusedHost>();
+  /** By code, listed or not. */
+  readonly refusals = new Map<string, number>();
+  /** `within` says how many replies began within each of the latency bounds. */
+  readonly answered = { total: 0, withSecret: 0, seconds: 0, within: LATENCY_BOUNDS_SECONDS.map(() => 0) };
+  firstUses = 0;
+  signatures = 0;
+}
+
+type Cause = Pick<Refusal, "message" | "allowable"> & { readonly code: string };
 
 /** What is known of a request or tunnel so far. */
 export interface Attempt {
@@ -15,7 +66,9 @@ export interface Attempt {
   /** On the monotonic clock. */
   readonly started: number;
   method: string;
+  /** With its port, unless that is the scheme's own. */
   host: string;
+  /** Set for plain HTTP alone. */
   scheme?: "http";
   url: string;
   keys: readonly string[];
@@ -25,32 +78,31 @@ export function newAttempt(method = "", url = ""): Attempt {
   return { time: Date.now(), started: performance.now(), method, host: "", url, keys: [] };
 }
 
-/** The broker's side of the audit log. */
 export class Journal implements Disposable {
   readonly #firstUses = new Map<string, Promise<void>>();
   readonly #refusalsByKind = new Map<string, number>();
   #listed = 0;
   #unlisted = 0;
   #window?: Timer;
-  #failing = false;
   #closed = false;
 
   constructor(
-    private readonly recorder: Recorder,
+    private readonly options: JournalOptions,
     private readonly redact: (text: string) => string,
   ) {}
 
-  /** Refuses while records cannot be kept. The record of that refusal is what finds out that they can again. */
+  /** Refuses while entries cannot be written. */
   checkWorking(): void {
-    if (this.#failing) throw auditFailure();
+    if (this.options.audit?.isBehind()) throw auditFailure();
   }
 
+  /** Awaited before a secret goes to a host. It refuses unless the first such use is on disk. */
   firstUse(key: string, host: string): Promise<void> {
     const use = `${key} ${host}`;
     let recorded = this.#firstUses.get(use);
     if (!recorded) {
       if (this.#firstUses.size >= MAX_REMEMBERED_USES) this.#firstUses.clear();
-      recorded = Promise.try(() => this.recorder.firstUse(key, this.redact(host))).catch(() => {
+      recorded = this.#recordUse(key, host).catch(() => {
         this.#firstUses.delete(use);
         throw auditFailure();
       });
@@ -60,18 +112,27 @@ export class Journal implements Disposable {
   }
 
   answered(attempt: Attempt, status: number): void {
-    if (!this.#closed) this.#write(this.#describe(attempt, status));
+    if (this.#closed) return;
+    const { answered } = this.options.counts;
+    const seconds = (performance.now() - attempt.started) / 1000;
+    answered.total++;
+    answered.seconds += seconds;
+    if (attempt.keys.length > 0) answered.withSecret++;
+    for (const [at, bound] of LATENCY_BOUNDS_SECONDS.entries()) {
+      if (seconds <= bound) answered.within[at] = (answered.within[at] ?? 0) + 1;
+    }
+    this.#list(attempt, status);
   }
 
   refused(attempt: Attempt, refusal: Refusal): void {
     // Connections that the broker cuts as it stops are nobody's fault.
     if (this.#closed) return;
-    const { code, allowable } = refusal;
-    this.recorder.refusal?.(code);
+    const { code, message, allowable, status } = refusal;
+    const { refusals } = this.options.counts;
+    refusals.set(code, (refusals.get(code) ?? 0) + 1);
     // A request that a secret joined is always listed.
-    if (attempt.keys.length === 0 && !this.#failing && !this.#hasRoomFor(`${code} ${attempt.host}`)) return;
-    const refused = { code, reason: this.redact(refusal.message), allowable };
-    this.#write({ ...this.#describe(attempt, refusal.status), refused });
+    if (attempt.keys.length === 0 && !this.#hasRoomFor(`${code} ${attempt.host}`)) return;
+    this.#list(attempt, status, { code, message: this.redact(message), allowable });
   }
 
   [Symbol.dispose](): void {
@@ -79,17 +140,39 @@ export class Journal implements Disposable {
     this.#closed = true;
   }
 
-  #describe({ time, started, method, host, scheme, url, keys }: Attempt, status: number): RequestRecord {
-    return {
-      time,
-      method: this.redact(method).slice(0, 32),
-      host: this.redact(host),
-      ...(scheme && { scheme }),
-      path: this.redact(url).split("?", 1)[0]?.slice(0, MAX_PATH_CHARACTERS) ?? "",
+  async #recordUse(key: string, host: string): Promise<void> {
+    await this.options.audit?.record({ action: "use", keys: [key], detail: { host: this.redact(host) } });
+    this.options.counts.firstUses++;
+  }
+
+  #list(attempt: Attempt, status: number, cause?: Cause): void {
+    const { time, keys } = attempt;
+    const detail = {
+      method: this.redact(attempt.method).slice(0, 32),
+      scheme: attempt.scheme,
+      host: this.redact(attempt.host),
+      path: this.redact(attempt.url).split("?", 1)[0]?.slice(0, MAX_PATH_CHARACTERS) ?? "",
       status,
-      latencyMs: performance.now() - started,
-      keys,
+      latency_ms: Math.round((performance.now() - attempt.started) * 10) / 10,
+      code: cause?.code,
+      reason: cause?.message,
     };
+    const outcome = !cause ? "ok" : status >= 500 ? "error" : "denied";
+    this.options.audit?.add({ action: "request", outcome, time, keys, detail });
+
+    const { listed } = this.options.counts;
+    listed.total++;
+    if (keys.length > 0) listed.with_secret++;
+    if (cause && cause.code !== "client_closed") this.#countRefused(detail.host, cause);
+  }
+
+  #countRefused(host: string, { message: reason, allowable }: Cause): void {
+    const { listed, refusedHosts } = this.options.counts;
+    listed.refused++;
+    const known = refusedHosts.get(host);
+    if (host === "" || (!known && refusedHosts.size >= MAX_REFUSED_HOSTS)) return;
+    const command = allowable ? `unseen allow ${host.replace(/:80$/, "")}` : undefined;
+    refusedHosts.set(host, { host, reason, command, ...known, requests: (known?.requests ?? 0) + 1 });
   }
 
   #hasRoomFor(kind: string): boolean {
@@ -106,24 +189,14 @@ export class Journal implements Disposable {
 
   #closeWindow(): void {
     if (this.#unlisted > 0) {
-      const reason = `${this.#unlisted} more refusals within a minute are not listed`;
-      const refused = { code: "too_many_refusals", reason, allowable: false };
-      this.#write({ ...this.#describe(newAttempt(), 429), refused });
+      const message = `${this.#unlisted} more refusals within a minute are not listed`;
+      this.#list(newAttempt(), 429, { code: "too_many_refusals", message, allowable: false });
     }
     clearTimeout(this.#window);
     this.#window = undefined;
     this.#refusalsByKind.clear();
     this.#listed = 0;
     this.#unlisted = 0;
-  }
-
-  #write(record: RequestRecord): void {
-    try {
-      this.recorder.request(record);
-      this.#failing = false;
-    } catch {
-      this.#failing = true;
-    }
   }
 }
 

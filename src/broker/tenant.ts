@@ -2,10 +2,10 @@ import type { Duplex } from "node:stream";
 import { ALLOW_COMMAND, Refusal } from "../base/net/refusal.ts";
 import type { Authority } from "./authority.ts";
 import type { Pools } from "./dial/pools.ts";
-import { Journal } from "./journal.ts";
+import { Journal, type JournalOptions } from "./journal.ts";
 import { Rules } from "./rules.ts";
 import { Scrubber } from "./scrub/scrubber.ts";
-import type { ApprovalRequest, Approve, BrokerPolicy, Recorder } from "./types.ts";
+import type { ApprovalRequest, Approve, BrokerPolicy } from "./types.ts";
 
 /** Something under way that a change of policy may have to end. */
 export interface Watcher {
@@ -28,11 +28,11 @@ export class Tenant implements Disposable {
 
   constructor(
     policy: BrokerPolicy,
-    recorder: Recorder,
+    journal: JournalOptions,
     private readonly approve?: Approve,
     readonly scrubber = new Scrubber(),
   ) {
-    this.journal = new Journal(recorder, (text) => this.scrubber.text(text));
+    this.journal = new Journal(journal, (text) => this.scrubber.text(text));
     this.#rules = new Rules(policy);
     this.scrubber.learn(policy.credentials);
   }

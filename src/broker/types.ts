@@ -19,32 +19,6 @@ export interface BrokerPolicy {
   readonly deny: readonly string[];
 }
 
-/** One request, tunnel or refusal. It holds names, never values. */
-export interface RequestRecord {
-  readonly time: number;
-  readonly method: string;
-  /** With its port, unless that is the scheme's own. */
-  readonly host: string;
-  /** Set for plain HTTP alone. */
-  readonly scheme?: "http";
-  /** As the client sent it, without the query, and redacted. Empty for a tunnel. */
-  readonly path: string;
-  readonly status: number;
-  readonly latencyMs: number;
-  readonly keys: readonly string[];
-  /** Set when the broker refused. `allowable` says that `unseen allow` would lift the refusal. */
-  readonly refused?: { readonly code: string; readonly reason: string; readonly allowable: boolean };
-}
-
-export interface Recorder {
-  /** Awaited before a secret first goes to a host. If it fails, the request is refused. */
-  firstUse(key: string, host: string): Promise<void>;
-  /** May be batched. Throws once the record can no longer be kept, and the broker then refuses requests. */
-  request(record: RequestRecord): void;
-  /** Told of every refusal, even one of too many to be listed. */
-  refusal?(code: string): void;
-}
-
 /** A request that waits for the user. The guest chose the method and path: show them as inert text. */
 export interface ApprovalRequest {
   readonly keys: readonly string[];

@@ -1,13 +1,14 @@
 import { resolve } from "node:path";
+import { AuditWriter } from "../audit/writer.ts";
 import { UnseenError } from "../base/errors.ts";
 import { MAX_FILE_BYTES } from "../base/limits.ts";
 import { type Broker, type BrokerOptions, startBroker } from "../broker/broker.ts";
+import { RequestCounts } from "../broker/journal.ts";
 import { readBounded } from "../os/files.ts";
 import type { Session } from "../project/trust.ts";
 import type { Extensions } from "./extensions.ts";
 import { LivePolicy, type PlaceholderSeeds } from "./live-policy.ts";
 import type { Planned, Resolved } from "./prepare.ts";
-import { AuditRecorder } from "./recorder.ts";
 import type { SandboxRequest } from "./request.ts";
 
 export interface BrokeringSpec
@@ -22,7 +23,7 @@ export interface BrokeringSpec
 
 export interface Brokering {
   readonly broker: Broker;
-  readonly recorder: AuditRecorder;
+  readonly counts: RequestCounts;
   readonly policy: Pick<LivePolicy, "current">;
   readonly placeholders: ReadonlyMap<string, string>;
 }
@@ -35,7 +36,9 @@ export async function startBrokering(
 ): Promise<Brokering> {
   const { request, planned, resolved, listen, requireToken, steadyPlaceholders } = spec;
   const upstreamCas = (request.upstreamCa ?? []).flatMap((file) => readCertificates(resolve(session.user.cwd, file)));
-  const recorder = stack.use(new AuditRecorder(planned.contents, spec.sandbox));
+  const writer = stack.use(new AuditWriter((events) => session.vault.recordUse(planned.contents.place, events)));
+  const counts = new RequestCounts();
+  const journal = { audit: writer.sinkFor({ sandbox: spec.sandbox }), counts };
   const policy = stack.use(new LivePolicy(session, planned, resolved, { steadyPlaceholders }));
   const approver = stack.use(
     await spec.extensions.approver(session, {
@@ -52,14 +55,14 @@ export async function startBrokering(
     hostEnv: session.user.env,
   };
   const broker = stack.use(
-    await startBroker({ policy: policy.current, recorder, approve: approver.approve, ...surroundings }),
+    await startBroker({ policy: policy.current, journal, approve: approver.approve, ...surroundings }),
   );
   approver.follow(policy.current);
   policy.watch((next) => {
     approver.follow(next);
     broker.update(next);
   });
-  return { broker, recorder, policy, placeholders: new Map([...policy.placeholders, ...broker.guestValues]) };
+  return { broker, counts, policy, placeholders: new Map([...policy.placeholders, ...broker.guestValues]) };
 }
 
 export function readCertificates(path: string): string[] {

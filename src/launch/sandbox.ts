@@ -4,6 +4,7 @@ import type { SecretMap } from "../base/crypto/secret-value.ts";
 import { UnseenError } from "../base/errors.ts";
 import { parseHostPattern } from "../base/net/host.ts";
 import type { Redactor, RedactTarget } from "../base/redact/redactor.ts";
+import type { RefusedHost } from "../broker/journal.ts";
 import type { Command } from "../os/process/types.ts";
 import type { Delivery, EffectivePolicy, Surface } from "../project/policy.ts";
 import type { Session } from "../project/trust.ts";
@@ -29,7 +30,6 @@ import type { Agent, Extensions } from "./extensions.ts";
 import { PlannedAccess } from "./guest-access.ts";
 import { auditAndResolve, type Planned, planLaunch } from "./prepare.ts";
 import { describeCredentialFiles, dotenvFiles, filesPointedTo, fillDotenvFiles } from "./project-files.ts";
-import type { RefusedHost } from "./recorder.ts";
 import { parseExtraBindings, type SandboxRequest } from "./request.ts";
 import { plannedStandIns } from "./stand-ins.ts";
 
@@ -138,7 +138,7 @@ export async function openSandbox(session: Session, request: SandboxRequest, pur
   const standIns = stack.use(await plannedStandIns(plan, resolved.values, project));
 
   const wall = await opening;
-  const { broker, recorder, placeholders } = brokering;
+  const { broker, counts, placeholders } = brokering;
   lasting?.onHandOver(handedOver(plan, resolved.values));
   const onFetch = (target: RedactTarget) => lasting?.onHandOver([target]);
   const resolvedValues = { values: resolved.values, placeholders, standIns };
@@ -175,7 +175,8 @@ export async function openSandbox(session: Session, request: SandboxRequest, pur
     redactor: resolved.redactor,
     recordRedactor: resolved.recordRedactor,
     command: (argv, cwd) => ({ argv: adapted(argv), cwd, env: environments.environmentAt(cwd) }),
-    refused: () => (planned.network.offline ? recorder.refused.map(whileOffline) : recorder.refused),
+    refused: () =>
+      [...counts.refusedHosts.values()].map((host) => (planned.network.offline ? whileOffline(host) : host)),
     brokering,
     secretFiles: fileNames,
     async rehydrate() {

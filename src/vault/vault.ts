@@ -109,10 +109,15 @@ export class Vault implements Disposable {
     await raiseRevision(queries, project.id);
   }
 
-  /** Puts uses of a place's secrets on record, if this identity may still use them. They are on disk on return. */
+  /** Puts uses of a place's secrets on record. */
   recordUse(place: Place, events: readonly AuditEvent[]): Promise<void> {
+    return this.recordInProject(place.project.id, eventsAt(place, events));
+  }
+
+  /** Fails if this identity may no longer use the project. The events are on disk on return. */
+  recordInProject(id: string, events: readonly AuditEvent[]): Promise<void> {
     return this.database.transaction(async (queries) =>
-      this.record(queries, await this.reopenProject(queries, place.project.id), eventsAt(place, events)),
+      this.record(queries, await this.reopenProject(queries, id), events),
     );
   }
 

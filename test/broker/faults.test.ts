@@ -3,6 +3,7 @@ import { createHash, randomBytes } from "node:crypto";
 import { once } from "node:events";
 import http2 from "node:http2";
 import net from "node:net";
+import { AuditWriter } from "../../src/audit/writer.ts";
 import { httpBinding } from "../../src/protocols/binding.ts";
 import { until } from "../support/scratch.ts";
 import { API_HOST, listenOnLoopback } from "../support/upstream.ts";
@@ -221,8 +222,8 @@ test("hundreds of requests at once are all answered", async () => {
 describe("the audit log", () => {
   test("holds a first use before the value leaves, or the value stays", async () => {
     const gate = [];
-    const firstUse = () => new Promise((resolve, reject) => gate.push({ resolve, reject }));
-    await using scene = await startScene(undefined, { broker: { recorder: { firstUse, request() {} } } });
+    const record = () => new Promise((resolve, reject) => gate.push({ resolve, reject }));
+    await using scene = await startScene(undefined, { broker: { audit: { record } } });
     const refused = scene.curl(scene.url);
     (await until(() => gate[0])).reject(new Error("disk full"));
     expect((await refused).code).toBe(503);
@@ -235,15 +236,17 @@ describe("the audit log", () => {
 
   test("stops requests while it cannot be written", async () => {
     const disk = { full: true };
-    const request = () => {
+    const writer = new AuditWriter(async () => {
       if (disk.full) throw new Error("disk full");
-    };
-    await using scene = await startScene(undefined, { broker: { recorder: { async firstUse() {}, request } } });
+    });
+    const { add, isBehind } = writer.sinkFor({});
+    await using scene = await startScene(undefined, { broker: { audit: { add, isBehind } } });
     await scene.curl(scene.url);
+    await until(isBehind);
     expect((await scene.curl(scene.url)).code).toBe(503);
     expect(scene.api.requests).toHaveLength(1);
     disk.full = false;
-    await scene.curl(scene.url);
+    await until(() => !isBehind());
     expect((await scene.curl(scene.url)).code).toBe(200);
   });
 

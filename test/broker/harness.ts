@@ -6,6 +6,7 @@ import tls from "node:tls";
 import { SecretValue } from "../../src/base/crypto/secret-value.ts";
 import { makePlaceholder } from "../../src/base/values/placeholder.ts";
 import { startBroker } from "../../src/broker/broker.ts";
+import { RequestCounts } from "../../src/broker/journal.ts";
 import { duplicate } from "../../src/os/descriptors.ts";
 import { httpBinding } from "../../src/protocols/binding.ts";
 import { finish } from "../support/cli.ts";
@@ -29,12 +30,23 @@ export async function listen() {
   return bound;
 }
 
+/** An audit log that always works. A request is kept flat, with `refused` if it was. */
+function sinkInto(records, firstUses) {
+  return {
+    record: async ({ keys, detail }) => void firstUses.push([...keys, detail.host]),
+    add: ({ detail: { code, reason, ...detail }, ...entry }) =>
+      records.push({ ...entry, ...detail, ...(code && { refused: { code, reason } }) }),
+    isBehind: () => false,
+  };
+}
+
 /** A broker in this process, with the ways in which a guest can use it. No name resolves unless a test says so. */
 export async function startGuest(parts, options = {}) {
   const [records, firstUses, sockets, folder] = [[], [], [], scratch()];
+  const counts = new RequestCounts();
   const broker = await startBroker({
     policy: policy(parts),
-    recorder: { firstUse: async (...use) => void firstUses.push(use), request: (record) => records.push(record) },
+    journal: { audit: { ...sinkInto(records, firstUses), ...options.audit }, counts },
     listen,
     requireToken: false,
     connectTo: [],
@@ -57,6 +69,7 @@ export async function startGuest(parts, options = {}) {
   const guest = {
     records,
     firstUses,
+    counts,
     guestValues: broker.guestValues,
     env,
     port,

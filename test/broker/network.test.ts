@@ -19,7 +19,7 @@ test("a host that is not listed gets a 403 that says what to ask for", async () 
   for (const url of ["https://bad.example.test", "https://good.example.test:22", "https://example.test"]) {
     expect((await guest.curl(url)).code).toBe(403);
   }
-  expect(guest.records.map(({ host, refused }) => [host, refused.allowable])).toEqual([
+  expect(guest.records.map(({ host }) => [host, guest.counts.refusedHosts.get(host).command !== undefined])).toEqual([
     ["other.test:8443", true],
     ["other.test", true],
     ["bad.example.test", false],

@@ -1,8 +1,9 @@
 import type { Duplex } from "node:stream";
 import { Refusal } from "../../base/net/refusal.ts";
+import type { JournalOptions } from "../../broker/journal.ts";
 import type { Scrubber } from "../../broker/scrub/scrubber.ts";
 import { Tenant } from "../../broker/tenant.ts";
-import type { BrokerPolicy, Recorder } from "../../broker/types.ts";
+import type { BrokerPolicy } from "../../broker/types.ts";
 
 /** Each is for one tenant on one replica. */
 const MAX_CONNECTIONS = 256;
@@ -19,8 +20,8 @@ export abstract class RemoteTenant extends Tenant {
   #counted = performance.now();
 
   /** The scrubber stays the caller's. */
-  constructor(recorder: Recorder, scrubber: Scrubber) {
-    super(NO_ACCESS, recorder, refuseToAsk, scrubber);
+  constructor(journal: JournalOptions, scrubber: Scrubber) {
+    super(NO_ACCESS, journal, refuseToAsk, scrubber);
   }
 
   /** Why it is not served at this moment, if it is not. */

@@ -8,7 +8,7 @@ import { Authority } from "../../broker/authority.ts";
 import { Dialer } from "../../broker/dial/dialer.ts";
 import { Pools } from "../../broker/dial/pools.ts";
 import { RequestScheduler } from "../../broker/exchange/scheduler.ts";
-import { Journal } from "../../broker/journal.ts";
+import { Journal, RequestCounts } from "../../broker/journal.ts";
 import { timeoutsFrom } from "../../broker/limits.ts";
 import type { Http1Handlers } from "../../broker/listen/http1.ts";
 import { trustedCertificates } from "../../broker/trust.ts";
@@ -18,7 +18,6 @@ import type { Vault } from "../../vault/vault.ts";
 import { ServedProject } from "./served-project.ts";
 import { ServedTenant } from "./served-tenant.ts";
 import { checkListening, type Listening, SharedGate } from "./shared-gate.ts";
-import { ReplicaTally } from "./tally.ts";
 
 const DRAIN_MS = 5000;
 
@@ -44,8 +43,8 @@ export interface Census {
 
 /** A broker for agents that run elsewhere. It keeps nothing that the store does not, so any number can run. */
 export class Replica implements AsyncDisposable {
-  readonly tally = new ReplicaTally();
-  readonly strangers = new Journal(this.tally.counting(), () => "");
+  readonly counts = new RequestCounts();
+  readonly strangers = new Journal({ counts: this.counts }, () => "");
   port = 0;
   readonly #stack = new AsyncDisposableStack();
   readonly #projects: ServedProject[] = [];
@@ -62,7 +61,7 @@ export class Replica implements AsyncDisposable {
         throw new UnseenError("ERR_USAGE", "two service tokens are for one project", "give one, made without --env");
       }
       const pools = this.#stack.use(new Pools(dialer));
-      this.#projects.push(this.#stack.use(new ServedProject(vault, id, { user, pools, tally: this.tally })));
+      this.#projects.push(this.#stack.use(new ServedProject(vault, id, { user, pools, counts: this.counts })));
     }
     this.#gate = new SharedGate({
       find: (token) => this.#find(token),

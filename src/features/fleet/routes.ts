@@ -34,7 +34,7 @@ function publicAnswer(replica: Replica, { method, url }: GuestRequest): Answer |
   if (method !== "GET" && method !== "HEAD") return undefined;
   if (pathOf(url) === "/metrics") {
     const headers = { "Content-Type": "text/plain; version=0.0.4; charset=utf-8" };
-    return { status: 200, text: formatMetrics(replica.census, replica.tally), headers };
+    return { status: 200, text: formatMetrics(replica.census, replica.counts), headers };
   }
   if (pathOf(url) !== "/health") return undefined;
   const { status, projects, served } = replica.census;

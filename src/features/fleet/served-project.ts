@@ -1,16 +1,16 @@
+import { AuditWriter } from "../../audit/writer.ts";
 import { explain, UnseenError } from "../../base/errors.ts";
 import type { Refusal } from "../../base/net/refusal.ts";
 import { Authority } from "../../broker/authority.ts";
 import type { Pools } from "../../broker/dial/pools.ts";
+import type { RequestCounts } from "../../broker/journal.ts";
 import type { Apart } from "../../broker/tenant.ts";
 import type { Surroundings } from "../../vault/session.ts";
 import { findProjectById, projectRevision } from "../../vault/store/places.ts";
 import { type Fleet, readFleet, stateOf, type TenantRecord, tenantDigest } from "../../vault/team/fleet.ts";
 import type { Vault } from "../../vault/vault.ts";
-import { GroupLog } from "./group-log.ts";
 import { ServedPlace, unavailable } from "./served-place.ts";
 import { ServedTenant, type TenantHome } from "./served-tenant.ts";
-import type { ReplicaTally } from "./tally.ts";
 
 const POLL_MS = 200;
 /** How long what was read may be relied on. A connection that hangs gives no error, so time alone must stop us. */
@@ -20,7 +20,7 @@ const LINGER_MS = 60_000;
 
 export interface ProjectOptions {
   readonly user: Surroundings;
-  readonly tally: ReplicaTally;
+  readonly counts: RequestCounts;
   /** Its own, so that no connection to an upstream carries two projects' requests. */
   readonly pools: Pools;
 }
@@ -29,8 +29,8 @@ export interface ProjectOptions {
 export class ServedProject implements TenantHome, AsyncDisposable {
   name = "";
   apart: Apart;
-  readonly log: GroupLog;
-  readonly tally: ReplicaTally;
+  readonly log: AuditWriter;
+  readonly counts: RequestCounts;
   readonly #user: Surroundings;
   /** By digest. The time of a look-up can tell of a digest alone, from which no token follows. */
   #records = new Map<string, TenantRecord>();
@@ -48,16 +48,12 @@ export class ServedProject implements TenantHome, AsyncDisposable {
   constructor(
     private readonly vault: Vault,
     readonly id: string,
-    { user, tally, pools }: ProjectOptions,
+    { user, counts, pools }: ProjectOptions,
   ) {
     this.#user = user;
-    this.tally = tally;
+    this.counts = counts;
     this.apart = { pools };
-    this.log = new GroupLog((events) =>
-      vault.database.transaction(async (queries) =>
-        vault.record(queries, await vault.reopenProject(queries, id), events),
-      ),
-    );
+    this.log = new AuditWriter((events) => vault.recordInProject(id, events));
   }
 
   get obstacle(): Refusal | undefined {
@@ -94,15 +90,12 @@ export class ServedProject implements TenantHome, AsyncDisposable {
   async [Symbol.asyncDispose](): Promise<void> {
     clearInterval(this.#timer);
     this.#freshUntil = 0;
-    const closed = await Promise.allSettled(this.tenants.map((tenant) => tenant[Symbol.asyncDispose]()));
-    await this.#polling;
+    for (const tenant of this.#tenants.values()) tenant[Symbol.dispose]();
+    const [written] = await Promise.allSettled([this.log[Symbol.asyncDispose](), this.#polling]);
     for (const place of this.#places.values()) await place[Symbol.asyncDispose]();
-    const failed = closed.filter(({ status }) => status === "rejected").length;
-    if (failed === 0) return;
-    throw new UnseenError(
-      "ERR_AUDIT_WRITE",
-      `requests of ${failed} of ${this.name}'s tenants are missing from the audit log`,
-    );
+    if (written.status === "fulfilled") return;
+    const message = `requests of ${this.log.incomplete.size} of ${this.name}'s tenants are missing from the audit log`;
+    throw new UnseenError("ERR_AUDIT_WRITE", message);
   }
 
   get #trouble(): string | undefined {
@@ -184,7 +177,7 @@ export class ServedProject implements TenantHome, AsyncDisposable {
       this.#endedAt.set(tenant, endedAt);
       if (now - endedAt < LINGER_MS || !this.healthy) continue;
       this.#tenants.delete(digest);
-      tenant[Symbol.asyncDispose]().catch((error: unknown) => this.#user.warn(explain(error).message));
+      tenant[Symbol.dispose]();
     }
     if (this.#failure) return;
     const unused = new Map(this.#places);

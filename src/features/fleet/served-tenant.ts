@@ -1,31 +1,28 @@
+import type { AuditWriter } from "../../audit/writer.ts";
 import { hmacSha256 } from "../../base/crypto/hash.ts";
 import { formatHostPattern } from "../../base/net/host.ts";
 import { Refusal } from "../../base/net/refusal.ts";
+import type { AuditSink, RequestCounts } from "../../broker/journal.ts";
 import type { Apart } from "../../broker/tenant.ts";
 import type { BrokerPolicy } from "../../broker/types.ts";
-import { AuditRecorder } from "../../launch/recorder.ts";
-import type { AuditEvent } from "../../vault/audit-chain.ts";
 import type { Contents } from "../../vault/secrets/contents.ts";
 import { stateOf, type TenantRecord } from "../../vault/team/fleet.ts";
-import type { GroupLog } from "./group-log.ts";
 import type { Briefing } from "./guest-setup.ts";
 import { NO_ACCESS, RemoteTenant } from "./remote-tenant.ts";
 import { type ServedPlace, unavailable } from "./served-place.ts";
-import type { ReplicaTally } from "./tally.ts";
 
 /** What a tenant needs of its project. */
 export interface TenantHome {
   readonly name: string;
-  readonly log: GroupLog;
-  readonly tally: ReplicaTally;
+  readonly log: AuditWriter;
+  readonly counts: RequestCounts;
   readonly obstacle: Refusal | undefined;
   readonly apart: Apart;
 }
 
 /** A tenant that has shown its token to this replica. */
-export class ServedTenant extends RemoteTenant implements AsyncDisposable {
-  readonly #recorder: AuditRecorder;
-  readonly #log: Pick<Contents, "record">;
+export class ServedTenant extends RemoteTenant {
+  readonly #audit: AuditSink;
   #applied: { readonly policy: BrokerPolicy; readonly allow: readonly string[] } | undefined;
 
   constructor(
@@ -34,12 +31,9 @@ export class ServedTenant extends RemoteTenant implements AsyncDisposable {
     private readonly home: TenantHome,
   ) {
     const { name, environment, folder } = record;
-    const stamped = (event: AuditEvent) => ({ ...event, environment, folder, sandbox: `tenant:${name}` });
-    const log: Pick<Contents, "record"> = { record: (events) => home.log.record([events].flat().map(stamped)) };
-    const recorder = new AuditRecorder(log, name);
-    super(home.tally.counting(recorder), place.scrubber);
-    this.#recorder = recorder;
-    this.#log = log;
+    const audit = home.log.sinkFor({ environment, folder, sandbox: `tenant:${name}` });
+    super({ audit, counts: home.counts }, place.scrubber);
+    this.#audit = audit;
     this.review();
   }
 
@@ -74,10 +68,10 @@ export class ServedTenant extends RemoteTenant implements AsyncDisposable {
     const spec = this.record.sign.includes(key) ? await this.#fromStore(contents.spec(key)) : undefined;
     // One answer for all of them, so that a tenant cannot learn which names exist.
     if (spec?.origin.at !== "vault") throw new Refusal("unknown_secret", "this tenant has no signing key of that name");
-    await this.#fromStore(this.#log.record({ action: "sign", keys: [key] }));
+    await this.#fromStore(this.#audit.record({ action: "sign", keys: [key] }));
     using value = await this.#fromStore(contents.read(spec));
     this.#checkServed();
-    this.home.tally.signatures++;
+    this.home.counts.signatures++;
     return hmacSha256(value, message).toHex();
   }
 
@@ -106,12 +100,6 @@ export class ServedTenant extends RemoteTenant implements AsyncDisposable {
       sign: [...sign],
       withheld: unserved.map(({ key }) => key),
     };
-  }
-
-  /** Fails if entries are missing from the audit log. */
-  async [Symbol.asyncDispose](): Promise<void> {
-    this[Symbol.dispose]();
-    await this.#recorder[Symbol.asyncDispose]();
   }
 
   /** Asked again after each wait, in which it may have been revoked. */

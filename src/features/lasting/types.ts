@@ -1,4 +1,4 @@
-import type { RefusedHost } from "../../launch/recorder.ts";
+import type { RefusedHost } from "../../broker/journal.ts";
 import type { Deliveries } from "../../project/policy.ts";
 import type { Session } from "../../project/trust.ts";
 

@@ -3,7 +3,7 @@
 import { NOT_BOUND } from "../../base/guest-delivery.ts";
 import { keyArguments, splitKey } from "../../base/packages.ts";
 import { someNames } from "../../base/text/messages.ts";
-import type { RefusedHost } from "../../launch/recorder.ts";
+import type { RefusedHost } from "../../broker/journal.ts";
 import type { Outcome } from "../../launch/run.ts";
 import { type Deliveries, type Delivery, namesByDelivery } from "../../project/policy.ts";
 import { count, type Output } from "./output.ts";

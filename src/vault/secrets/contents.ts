@@ -107,8 +107,8 @@ export class Contents {
     return projectRevision(this.#session.vault.database, this.place.project.id);
   }
 
-  record(events: AuditEvent | readonly AuditEvent[]): Promise<void> {
-    return this.#session.vault.recordUse(this.place, [events].flat());
+  record(event: AuditEvent): Promise<void> {
+    return this.#session.vault.recordUse(this.place, [event]);
   }
 
   /** A reference in unseen.toml supplies the value; a stored secret of that name still supplies the facts. */

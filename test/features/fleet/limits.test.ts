@@ -1,16 +1,14 @@
 import { expect, test } from "bun:test";
 import { once } from "node:events";
 import { connect } from "node:net";
-import { Journal } from "../../../src/broker/journal.ts";
+import { Journal, RequestCounts } from "../../../src/broker/journal.ts";
 import { Scrubber } from "../../../src/broker/scrub/scrubber.ts";
-import { GroupLog } from "../../../src/features/fleet/group-log.ts";
 import { RemoteTenant } from "../../../src/features/fleet/remote-tenant.ts";
 import { SharedGate } from "../../../src/features/fleet/shared-gate.ts";
-import { ReplicaTally } from "../../../src/features/fleet/tally.ts";
 
 class Welcome extends RemoteTenant {
   constructor() {
-    super(new ReplicaTally().counting(), new Scrubber());
+    super({ counts: new RequestCounts() }, new Scrubber());
   }
 
   get obstacle() {
@@ -37,7 +35,7 @@ test("a connection that no tenant claims is closed, and a tenant's is kept", asy
       gate.identify(url, connection);
       responder.send({ status: 204, statusText: "", fields: [] });
     },
-    strangers: new Journal(new ReplicaTally().counting(), String),
+    strangers: new Journal({ counts: new RequestCounts() }, String),
     timeouts: { greeting: 1500 },
   });
   const port = await gate.listen({ address: "127.0.0.1", port: 0 });
@@ -50,18 +48,4 @@ test("a connection that no tenant claims is closed, and a tenant's is kept", asy
   await once(await ask("/stranger"), "close");
   expect((await ask("/known", known)).destroyed).toBe(false);
   known.destroy();
-});
-
-test("entries that come during a write share the next one, and each caller hears how its own went", async () => {
-  const [writes, held] = [[], Promise.withResolvers()];
-  const log = new GroupLog(async (events) => {
-    if (writes.push(events) === 1) await held.promise;
-  });
-  const first = log.record(["a"]).catch((error) => error);
-  await Bun.sleep(0);
-  const later = [log.record(["b"]), log.record(["c", "d"])];
-  held.reject("lost");
-  expect([await first, log.failing]).toEqual(["lost", true]);
-  await Promise.all(later);
-  expect([writes, log.failing]).toEqual([[["a"], ["b", "c", "d"]], false]);
 });

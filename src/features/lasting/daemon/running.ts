@@ -104,15 +104,15 @@ export class RunningSandbox implements AsyncDisposable {
   }
 
   get proxy(): ProxyFacts {
-    const { broker, policy, recorder } = this.sandbox.brokering;
+    const { broker, policy, counts } = this.sandbox.brokering;
     return {
       address: String(this.sandbox.command([], "/").env.get("HTTPS_PROXY")),
       ca_certificate: broker.certificate,
       bindings: policy.current.credentials.map(({ key, placeholder, bindings }) => {
         return { key, placeholder, hosts: [...new Set(bindings.map(({ host }) => host))] };
       }),
-      requests: recorder.counts,
-      refused_hosts: recorder.refused,
+      requests: counts.listed,
+      refused_hosts: [...counts.refusedHosts.values()],
     };
   }
 

@@ -3,8 +3,9 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { SecretValue } from "../base/crypto/secret-value.ts";
 import { UnseenError } from "../base/errors.ts";
+import { RateLimiter } from "../base/rate-limiter.ts";
 import type { CallGuard } from "../kit/http/call.ts";
-import { FAILURE_WINDOW_SECONDS, FailureLimit } from "../kit/http/failure-limit.ts";
+import { FAILURE_WINDOW_MS, rateLimited } from "../kit/http/errors.ts";
 import { readBounded, StagedFile } from "../os/files.ts";
 import { vaultHome } from "../vault/home.ts";
 import type { Surroundings } from "../vault/session.ts";
@@ -61,19 +62,16 @@ export class ApiToken {
 
   /** The right token always passes: every caller comes from loopback, so a lock-out would let any of them cause one. */
   authenticator(): CallGuard {
-    const failures = new FailureLimit(FAILED_LOGINS_A_MINUTE, "failed logins");
-    let recordedAt = Number.NEGATIVE_INFINITY;
+    const failures = new RateLimiter({ most: FAILED_LOGINS_A_MINUTE, windowMs: FAILURE_WINDOW_MS });
+    const entries = new RateLimiter({ most: 1, windowMs: FAILURE_WINDOW_MS });
     return async ({ headers }) => {
       const [, shown = ""] = /^Bearer +(.*)$/i.exec(headers.get("authorization") ?? "") ?? [];
       using token = this.read();
       if (timingSafeEqual(hash("sha256", shown, "buffer"), hash("sha256", token.expose(), "buffer"))) {
         return { kind: "token" };
       }
-      failures.count();
-      if (performance.now() - recordedAt > FAILURE_WINDOW_SECONDS * 1000) {
-        recordedAt = performance.now();
-        await this.#vault.recordOwn({ action: "serve.login", outcome: "denied" });
-      }
+      if (!failures.take()) throw rateLimited("failed logins");
+      if (entries.take()) await this.#vault.recordOwn({ action: "serve.login", outcome: "denied" });
       const hint = "send Authorization: Bearer TOKEN; unseen serve --print-token shows it";
       throw new UnseenError("ERR_UNAUTHORIZED", `the token is ${shown ? "wrong" : "missing"}`, hint);
     };

@@ -3,7 +3,6 @@ import { readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { createApp } from "../../src/http/app.ts";
 import { openApiDocument } from "../../src/http/openapi.ts";
-import { FailureLimit } from "../../src/kit/http/failure-limit.ts";
 import { route } from "../../src/kit/http/route.ts";
 import { canary } from "../support/scratch.ts";
 import { eventsOf, serverWith, startServer } from "./support.ts";
@@ -28,18 +27,6 @@ test("every route needs the token, and a flood of wrong ones is limited without 
   expect(all.length).toBeGreaterThan(20);
   expect(statuses).toEqual(statuses.map((_, index) => (index < 10 ? 401 : 429)));
   expect(await server.ok("GET", "/audit?action=serve.login")).toMatchObject([{ outcome: "denied" }]);
-});
-
-test("a failure counts for a minute", () => {
-  let now = 0;
-  const limit = new FailureLimit(2, "tries", () => now);
-  limit.count()();
-  limit.count();
-  limit.count();
-  now = 59_999;
-  expect(() => limit.count()).toThrow("too many tries");
-  now = 60_000;
-  expect(() => limit.count()).not.toThrow();
 });
 
 test("a foreign Host or Origin is refused, even with the token", async () => {

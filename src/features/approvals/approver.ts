@@ -1,6 +1,7 @@
 import { mkdirSync, rmSync } from "node:fs";
 import { UnseenError } from "../../base/errors.ts";
 import { Refusal } from "../../base/net/refusal.ts";
+import { RateLimiter } from "../../base/rate-limiter.ts";
 import type { ApprovalRequest, BrokerPolicy } from "../../broker/types.ts";
 import type { ApproverSpec, SandboxApprover } from "../../launch/extensions.ts";
 import type { Session } from "../../project/trust.ts";
@@ -35,7 +36,7 @@ export class Approver implements SandboxApprover {
   readonly #forTheRun = new Set<string>();
   readonly #deciding = new Set<Promise<unknown>>();
   #bindings = "";
-  #calledAt = -QUIET_MS;
+  readonly #calls = new RateLimiter({ most: 1, windowMs: QUIET_MS });
 
   constructor(
     private readonly session: Session,
@@ -117,8 +118,7 @@ export class Approver implements SandboxApprover {
   }
 
   #callUser({ sandbox, keys }: Approval): void {
-    if (performance.now() - this.#calledAt < QUIET_MS) return;
-    this.#calledAt = performance.now();
+    if (!this.#calls.take()) return;
     const { user } = this.session;
     const message = `${sandbox} asked for your approval to use ${keys[0]}; in another terminal, run: unseen approve`;
     user.warn(message);

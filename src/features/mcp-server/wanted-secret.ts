@@ -3,6 +3,7 @@
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { checkKeyName } from "../../base/names.ts";
+import { maySteerPrograms } from "../../base/steering.ts";
 import { PROVIDERS } from "../../base/values/providers.ts";
 import { INHERITED } from "../../os/process/environment.ts";
 import { injectsUnbound } from "../../project/policy.ts";
@@ -45,16 +46,11 @@ export interface WishAnswer {
   readonly password?: SecretValue;
 }
 
-/** Names that steer the programs that the user later runs with real values. */
-const STEERING =
-  /^(?:(?:UNSEEN|LD|DYLD|BUN|NODE|PYTHON|PERL5?|RUBY|GIT|XDG|SSL|NPM_CONFIG)_.*|(?:PYTHON|PERL5?|RUBY)[A-Z]*|(?:BASH_)?ENV|ZDOTDIR|.*(?:PROXY|_OPTIONS|_OPTS|CA_BUNDLE|BASE_URL|API_BASE|_ENDPOINT(?:_URL)?))$/i;
-const ENDS_AS_A_CREDENTIAL = /_(?:TOKEN|PASSWORD|SECRET)$/i;
-
 /** Checks a wish and puts it on record. */
 export async function recordWish(scope: ProjectScope, wish: Wish): Promise<WantedSecret> {
   const key = checkKeyName(wish.key);
-  const steers = STEERING.test(key) && (!ENDS_AS_A_CREDENTIAL.test(key) || key.startsWith("UNSEEN_"));
-  if (steers || INHERITED.includes(key)) {
+  // The user later runs programs with this variable beside real values.
+  if (maySteerPrograms(key) || INHERITED.includes(key)) {
     const message = `${key} changes how programs behave, so it cannot be requested`;
     throw new UnseenError("ERR_DENIED", message, `the user can store it with unseen set ${key}`);
   }

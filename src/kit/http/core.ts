@@ -1,5 +1,6 @@
 import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
+import { RateLimiter } from "../../base/rate-limiter.ts";
 import type { SandboxRequest } from "../../launch/request.ts";
 import { vaultHome } from "../../vault/home.ts";
 import { normalisedPassword } from "../../vault/keys/password.ts";
@@ -8,7 +9,7 @@ import type { Address } from "../../vault/listing.ts";
 import type { Surroundings } from "../../vault/session.ts";
 import type { Database } from "../../vault/store/database.ts";
 import { Vault } from "../../vault/vault.ts";
-import { FailureLimit } from "./failure-limit.ts";
+import { FAILURE_WINDOW_MS, rateLimited } from "./errors.ts";
 
 const WRONG_PASSWORDS_A_MINUTE = 5;
 
@@ -36,7 +37,7 @@ export class Core implements Disposable {
   readonly user: Surroundings;
   readonly address: Partial<Address>;
   readonly sandboxes: SandboxSettings;
-  readonly #wrongPasswords = new FailureLimit(WRONG_PASSWORDS_A_MINUTE, "wrong passwords");
+  readonly #wrongPasswords = new RateLimiter({ most: WRONG_PASSWORDS_A_MINUTE, windowMs: FAILURE_WINDOW_MS });
 
   constructor({ vault, user, address, sandboxes = {} }: CoreOptions) {
     this.vault = vault.unlockedBy === "password" ? new Vault(vault.database, vault.identity, "cache") : vault;
@@ -51,7 +52,8 @@ export class Core implements Disposable {
   async unlock(text: string): Promise<Vault> {
     this.vault.requirePerson("using the master password");
     // Counted before the outcome is known, so that guesses sent side by side cannot pass the limit.
-    const forgive = this.#wrongPasswords.count();
+    const forgive = this.#wrongPasswords.take();
+    if (!forgive) throw rateLimited("wrong passwords");
     using password = normalisedPassword(SecretValue.copy(text));
     try {
       const vault = await unlockWithPassword(this.database, password);

@@ -1,5 +1,7 @@
-import { explain, type UnseenError } from "../../base/errors.ts";
-import { FAILURE_WINDOW_SECONDS } from "./failure-limit.ts";
+import { explain, UnseenError } from "../../base/errors.ts";
+
+/** How long a failed login or a wrong password counts against its limit. */
+export const FAILURE_WINDOW_MS = 60_000;
 
 /** The first match counts. Any other code is the server's fault. */
 const STATUSES: readonly (readonly [number, RegExp])[] = [
@@ -24,11 +26,15 @@ const STATUSES: readonly (readonly [number, RegExp])[] = [
 
 const HEADERS: Readonly<Record<number, Record<string, string>>> = {
   401: { "www-authenticate": "Bearer" },
-  429: { "retry-after": `${FAILURE_WINDOW_SECONDS}` },
+  429: { "retry-after": `${FAILURE_WINDOW_MS / 1000}` },
 };
 
 export interface ErrorBody {
   readonly error: { readonly code: string; readonly message: string; readonly hint: string | null };
+}
+
+export function rateLimited(what: string): UnseenError {
+  return new UnseenError("ERR_RATE_LIMITED", `too many ${what}`, "wait a minute");
 }
 
 export function statusOf({ code }: UnseenError): number {

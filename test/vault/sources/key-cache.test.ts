@@ -33,8 +33,8 @@ class Home {
   /** Evaluates an expression on `cache` in a new process, started through `wrapper` with no bus variables. */
   elsewhere(wrapper, expression) {
     const script = `
-      import { SecretValue } from "./src/crypto/secret-value.ts";
-      import { KeyCache } from "./src/vault/key-cache.ts";
+      import { SecretValue } from "./src/base/crypto/secret-value.ts";
+      import { KeyCache } from "./src/vault/keys/key-cache.ts";
       const cache = new KeyCache(${JSON.stringify(this.path)}, process.env);
       process.stdout.write(String(${expression}));`;
     return output([...wrapper, process.execPath, "--eval", script], { cwd: ROOT, env: { HOME: this.path } });

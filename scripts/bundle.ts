@@ -7,7 +7,7 @@ export const ROOT = join(import.meta.dir, "..");
 export const ENTRIES = {
   unseen: "src/cli/main.ts",
   supervisor: "src/wall/supervisor/main.ts",
-  keeper: "src/cli/daemon.ts",
+  daemon: "src/cli/daemon.ts",
 };
 
 /** Code that runs only at the start never repays its compilation, so the JIT holds back for a moment. */

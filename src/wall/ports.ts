@@ -20,19 +20,19 @@ export async function carryPorts(
   }
   for (const port of new Set(spec.forward)) {
     const dial = () => dialHost("127.0.0.1", port).catch(() => dialHost("::1", port));
-    const inside = await remote.askForSocket({ kind: "listen", address: "127.0.0.1", port }).catch((error: Error) => {
+    const inside = await remote.openSocket("listen", { address: "127.0.0.1", port }).catch((error: Error) => {
       const hint = port < 1024 ? "a guest has no ports below 1024; move the service to a higher one" : undefined;
       throw new UnseenError("ERR_WALL_PORT", `port ${port} cannot be forwarded: ${error.message}`, hint);
     });
     await relay({ fd: inside.fd }, dial, cleanup);
     // `localhost` may mean ::1 to a client, where the machine has IPv6.
-    const second = await remote.askForSocket({ kind: "listen", address: "::1", port }).catch(() => undefined);
+    const second = await remote.openSocket("listen", { address: "::1", port }).catch(() => undefined);
     if (second) await relay({ fd: second.fd }, dial, cleanup);
   }
   const warnings: string[] = [];
   for (const port of new Set(spec.publish)) {
     const dial = async () => {
-      const { fd } = await remote.askForSocket({ kind: "connect", port });
+      const { fd } = await remote.openSocket("connect", { port });
       return connect({ fd, allowHalfOpen: true } as never);
     };
     await relay({ host: "127.0.0.1", port }, dial, cleanup).catch((error) => {

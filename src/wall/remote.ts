@@ -1,134 +1,79 @@
 /** The host's end of the channel. The supervisor lives among the guests, so nothing that it says is trusted. */
-import { UnseenError } from "../base/errors.ts";
-import { close } from "../os/descriptors.ts";
-import type { Child, Command, StartOptions, Terminal } from "../os/process/types.ts";
-import { Channel, type ChannelMessage, type Sockets } from "./channel.ts";
-import { MAX_REPORT_BYTES, type Report, type SupervisorAnswer, type SupervisorRequest } from "./protocol.ts";
+import { type ErrorCode, UnseenError } from "../base/errors.ts";
+import { RpcClient, type RpcReply, type RpcRequest } from "../base/rpc.ts";
+import { Channel, type Sockets } from "../os/channel.ts";
+import { type Child, type Command, KILLED, type StartOptions, type Terminal } from "../os/process/types.ts";
+import { ANSWER_DESCRIPTORS, MAX_REPORT_BYTES, type SupervisorCalls, type SupervisorEvents } from "./protocol.ts";
 
-const KILLED = 137;
 /** How long the supervisor may take to report the end of a child that it was told to kill. */
 const KILL_GRACE_MS = 10_000;
 
-interface Reply extends SupervisorAnswer {
-  readonly descriptors: readonly number[];
-}
-
-interface Pending extends PromiseWithResolvers<Reply> {
-  readonly descriptorCount: number;
-}
-
-const DESCRIPTORS: Partial<Record<SupervisorRequest["kind"], number>> = {
-  listen: 1,
-  "listen-unix": 1,
-  connect: 1,
-  terminal: 2,
-};
-
-export class SupervisorClient implements Disposable {
-  /** Resolves when the channel has closed or broken. */
-  readonly ended: Promise<void>;
-  readonly #channel: Channel;
-  readonly #pending = new Map<number, Pending>();
-  readonly #running = new Map<number, (status: number) => void>();
-  #lastId = 0;
+export class SupervisorClient extends RpcClient<SupervisorCalls, SupervisorEvents, number> {
+  #lastChild = 0;
 
   constructor(sockets: Sockets) {
-    this.#channel = new Channel(sockets, MAX_REPORT_BYTES);
-    this.ended = this.#listen()
-      .catch(() => {})
-      .finally(() => this[Symbol.dispose]());
-  }
-
-  async ask(request: SupervisorRequest, more: Omit<ChannelMessage<unknown>, "head"> = {}): Promise<Reply> {
-    const id = ++this.#lastId;
-    const pending = { ...Promise.withResolvers<Reply>(), descriptorCount: DESCRIPTORS[request.kind] ?? 0 };
-    this.#pending.set(id, pending);
-    this.#channel.send({ head: { ...request, id }, ...more }).catch(() => this[Symbol.dispose]());
-    return await pending.promise;
+    const ended = () => new UnseenError("ERR_WALL_ENDED", "the sandbox has ended");
+    super(new Channel(sockets, MAX_REPORT_BYTES), { handles: ANSWER_DESCRIPTORS, sanitize, ended });
   }
 
   /** The caller owns the descriptor. */
-  async askForSocket(request: SupervisorRequest): Promise<{ fd: number; port: number }> {
-    const { descriptors, port = 0 } = await this.ask(request);
-    return { fd: descriptors[0] ?? -1, port };
+  async openSocket<Kind extends "listen" | "listenUnix" | "connect">(
+    kind: Kind,
+    request: RpcRequest<SupervisorCalls[Kind]>,
+  ): Promise<{ fd: number; port: number }> {
+    const { result, handles } = await this.call(kind, request);
+    return { fd: handles[0] ?? -1, port: (result as { port?: number }).port ?? 0 };
   }
 
   async openTerminal(): Promise<Terminal> {
-    const { descriptors, path = "" } = await this.ask({ kind: "terminal" });
-    const [master = -1, slave = -1] = descriptors;
-    return { master, slave, path };
+    const { result, handles } = await this.call("terminal", {});
+    const [master = -1, slave = -1] = handles;
+    return { master, slave, path: result.path ?? "" };
   }
 
   async start({ argv, env, cwd }: Command, { stdio, terminal }: StartOptions): Promise<Child> {
+    const child = ++this.#lastChild;
     const values = [...env.values()].map((value) => (typeof value === "string" ? Buffer.from(value) : value.expose()));
     const variables = [...env.keys()].map((name, index) => [name, values[index]?.length ?? 0] as const);
     const body = Buffer.concat(values);
-    const descriptors = [stdio.stdin, stdio.stdout, stdio.stderr];
-    const started = this.ask({ kind: "start", argv, cwd, variables, terminal: terminal?.path }, { body, descriptors });
+    const handles = [stdio.stdin, stdio.stdout, stdio.stderr];
+    const started = this.call("start", { child, argv, cwd, variables, terminal: terminal?.path }, { body, handles });
     body.fill(0);
-    const child = this.#lastId;
-    const exited = new Promise<number>((resolve) => this.#running.set(child, resolve));
-    try {
-      await started;
-    } catch (error) {
-      this.#running.delete(child);
+    const exited = this.event(`exited ${child}`).then(
+      ({ status }) => status,
+      () => KILLED,
+    );
+    await started.catch((error: unknown) => {
+      this.forget(`exited ${child}`);
       throw error;
-    }
+    });
     return {
       exited,
       sharesOurGroup: () => false,
       signal: (signal, target) => {
-        this.ask({ kind: "signal", child, signal, target }).catch(() => {});
+        this.call("signal", { child, signal, target }).catch(() => {});
         if (signal !== "SIGKILL") return;
-        setTimeout(() => this.#running.has(child) && this[Symbol.dispose](), KILL_GRACE_MS).unref();
+        const timer = setTimeout(() => this[Symbol.dispose](), KILL_GRACE_MS).unref();
+        exited.then(() => clearTimeout(timer));
       },
     };
   }
-
-  [Symbol.dispose](): void {
-    this.#channel[Symbol.dispose]();
-    for (const { reject } of this.#pending.values()) reject(new UnseenError("ERR_WALL_ENDED", "the sandbox has ended"));
-    for (const finish of this.#running.values()) finish(KILLED);
-    this.#pending.clear();
-    this.#running.clear();
-  }
-
-  async #listen(): Promise<void> {
-    for (let message = await this.#channel.receive(); message; message = await this.#channel.receive()) {
-      if (this.#accept(readReport(message.head), message.descriptors)) continue;
-      close(...message.descriptors);
-      return;
-    }
-  }
-
-  /** False for anything that we did not ask for. */
-  #accept({ id, error, exited, ...answer }: Report, descriptors: readonly number[]): boolean {
-    if (exited !== undefined) {
-      this.#running.get(id)?.(exited);
-      return this.#running.delete(id) && descriptors.length === 0;
-    }
-    const pending = this.#pending.get(id);
-    if (!pending || descriptors.length !== (error ? 0 : pending.descriptorCount)) return false;
-    this.#pending.delete(id);
-    if (error) pending.reject(new UnseenError(error.code as UnseenError["code"], error.message, error.hint));
-    else pending.resolve({ ...answer, descriptors });
-    return true;
-  }
 }
 
-function readReport(head: unknown): Report {
+/** Keeps only the fields that some reply has, each in its range. No call has the id 0, so that ends the channel. */
+function sanitize(head: unknown): RpcReply {
   const fields = (value: unknown) => Object(value) as Record<string, unknown>;
   const text = (value: unknown) =>
     typeof value === "string" ? value.replace(/\p{Cc}/gu, "?").slice(0, 8192) : undefined;
   const number = (value: unknown, mask: number) => (typeof value === "number" ? value & mask : undefined);
-  const { id, port, path, exited, error } = fields(head);
+  const { id, result, error } = fields(head);
+  const { port, path, status } = fields(result);
+  if (typeof id === "string" && typeof status === "number") return { id, result: { status: status & 0xff } };
   const { code, message, hint } = fields(error);
-  const knownCode = typeof code === "string" && /^ERR_[A-Z_]{1,40}$/.test(code) ? code : "ERR_WALL";
+  const knownCode = typeof code === "string" && /^ERR_[A-Z_]{1,40}$/.test(code) ? (code as ErrorCode) : "ERR_WALL";
   return {
     id: number(id, 0x7fffffff) ?? 0,
-    port: number(port, 0xffff),
-    path: text(path),
-    exited: number(exited, 0xff),
+    result: { port: number(port, 0xffff), path: text(path) },
     error: error === undefined ? undefined : { code: knownCode, message: text(message) ?? "", hint: text(hint) },
   };
 }

@@ -70,24 +70,24 @@ export async function runWall({ backend, enclosure, spec, cleanup }: Started): P
     },
     openTerminal: () => remote.openTerminal(),
     async listenTcp() {
-      const listener = await remote.askForSocket({ kind: "listen", address: "127.0.0.1", port: 0 });
+      const listener = await remote.openSocket("listen", { address: "127.0.0.1", port: 0 });
       ports.push(listener.port);
       return listener;
     },
     async listenUnix(name) {
       const path = join(places.runtime, fileName(name));
-      return { fd: (await remote.askForSocket({ kind: "listen-unix", path })).fd, path };
+      return { fd: (await remote.openSocket("listenUnix", { path })).fd, path };
     },
     async writeFile(kind, name, body) {
       if (kind === "secret" && spec.secretFiles === false) throw new Error("this wall was opened without secret files");
       const path = join(kind === "secret" ? places.secrets : places.runtime, fileName(name));
       const mode = kind === "program" ? 0o500 : 0o400;
-      await remote.ask({ kind: "write", path, inMemory: kind === "secret", mode }, { body });
+      await remote.call("write", { path, inMemory: kind === "secret", mode }, { body });
       return path;
     },
     async writeLinks(name, target, names) {
       const folder = join(places.runtime, fileName(name));
-      await remote.ask({ kind: "links", folder, target, names: [...new Set(names)].map(fileName) });
+      await remote.call("links", { folder, target, names: [...new Set(names)].map(fileName) });
       return folder;
     },
     async fillDotenv(path, text) {
@@ -100,13 +100,13 @@ export async function runWall({ backend, enclosure, spec, cleanup }: Started): P
         writeCover(cover, { ...hidden, content });
     },
     async purge(names) {
-      await remote.ask({ kind: "purge", paths: names.map((name) => join(places.secrets, fileName(name))) });
+      await remote.call("purge", { paths: names.map((name) => join(places.secrets, fileName(name))) });
     },
     async setPaused(paused) {
-      await remote.ask({ kind: paused ? "pause" : "resume" });
+      await remote.call(paused ? "pause" : "resume", {});
     },
     async terminate() {
-      await remote.ask({ kind: "terminate" });
+      await remote.call("terminate", {});
     },
     [Symbol.asyncDispose]: () => owned.disposeAsync(),
   };
@@ -120,7 +120,7 @@ async function prepare(
 ): Promise<string | undefined> {
   const timer = setTimeout(() => remote[Symbol.dispose](), START_TIMEOUT_MS);
   try {
-    return (await remote.ask(preparation(enclosure))).path;
+    return (await remote.call("prepare", preparation(enclosure))).result.path;
   } catch (error) {
     if (errorCode(error) !== "ERR_WALL_ENDED") throw error;
     await stopped;
@@ -143,14 +143,14 @@ function preparation({ places, view, isolated }: Enclosure): PrepareRequest {
   const gitFolder = join(places.runtime, "git");
   const folders = [bin, gitFolder, places.secrets, places.home, places.temporary].filter((path) => path !== undefined);
   const links: [string, string][] = [[join(bin, "unseen"), installation().launcher]];
-  if (!view || !places.home) return { kind: "prepare", folders, links, files: [] };
+  if (!view || !places.home) return { folders, links, files: [] };
   if (view.agent && !isolated) links.push([join(places.home, view.agent.folder), view.agent.source]);
   const { config, files } = guestGitFiles(view.git, gitFolder);
   for (const name of PROFILES) files.set(join(places.home, name), RESTORE_PATH);
   // Ours changes from start to start, and a lasting ~/.gitconfig is the guest's own.
   if (view.lastingHome) files.set(join(places.runtime, SYSTEM_GIT_CONFIG), `${INCLUDE_SYSTEM_CONFIG}${config}`);
   else files.set(join(places.home, ".gitconfig"), config);
-  return { kind: "prepare", folders, links, files: [...files] };
+  return { folders, links, files: [...files] };
 }
 
 function guestEnvironment({ places, view, ownPath }: Enclosure, searchPath: string): Map<string, string> {

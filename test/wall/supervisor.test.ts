@@ -4,8 +4,8 @@ import { existsSync, readdirSync, readSync, writeSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { SecretValue } from "../../src/base/crypto/secret-value.ts";
+import { Channel } from "../../src/os/channel.ts";
 import { close, socketPair } from "../../src/os/descriptors.ts";
-import { Channel } from "../../src/wall/channel.ts";
 import { SupervisorClient } from "../../src/wall/remote.ts";
 import { probeBackends } from "../../src/wall/wall.ts";
 import { User } from "../support/cli.ts";
@@ -147,10 +147,16 @@ test("the host ends the channel on anything it did not ask for, and cleans what 
   const faults = [
     (channel) => channel.send({ head: { id: 99 } }),
     (channel) => channel.send({ head: null }),
-    (channel) => channel.send({ head: { id: 1 }, descriptors: [0] }),
+    (channel) => channel.send({ head: { id: 1 }, handles: [0] }),
+    (channel) => channel.send({ head: { id: 1, error: {} }, handles: [0, 1] }),
+    (channel) => channel.send({ head: { id: "exited 1", result: { status: 0 } } }),
     (_, fd) => writeSync(fd, Buffer.alloc(12, 0xff)),
   ];
   for (const fault of faults) expect((await outcome(fault)).code).toBe("ERR_WALL_ENDED");
   const error = await outcome((channel) => channel.send({ head: { id: 1, error: { code: 5, message: "\x1b[2Jx" } } }));
   expect([error.code, error.message]).toEqual(["ERR_WALL", "?[2Jx"]);
+  const head = { id: 1, result: { path: "/dev/\x1b[2J" } };
+  const terminal = await outcome((channel) => channel.send({ head, handles: [0, 1] }));
+  close(terminal.master, terminal.slave);
+  expect(terminal.path).toBe("/dev/?[2J");
 });

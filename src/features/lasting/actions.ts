@@ -11,8 +11,8 @@ import { formatAddress } from "../../vault/listing.ts";
 import { execAttached, execDetached } from "./exec.ts";
 import { createSandbox, removeSandbox, setOwnSecret, startSandbox } from "./lifecycle.ts";
 import { forkSandbox, removeSnapshot, restoreSandbox, snapshotSandbox } from "./snapshots.ts";
+import { stopSandbox } from "./start-stop.ts";
 import { describeSandbox, listSandboxes, listSnapshots } from "./status.ts";
-import { stopSandbox } from "./stop.ts";
 import type { Opener, SandboxInfo, SnapshotInfo } from "./types.ts";
 
 interface MakingFlags {

@@ -1,14 +1,33 @@
-/** The keeper's socket, and the note that it leaves beside it. A sandbox is running while that socket has a listener. */
+/**
+ * The daemon's socket, from both ends, and the note that it leaves beside it. A sandbox is running while that socket
+ * has a listener. A connection carries descriptors alone, and the first, from the daemon, is the socket for messages.
+ */
 import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { errorCode } from "../../base/errors.ts";
-import { connectUnix, listenUnix } from "../../os/descriptors.ts";
+import { errorCode, UnseenError } from "../../base/errors.ts";
+import { Channel } from "../../os/channel.ts";
+import {
+  acceptUnix,
+  close,
+  connectUnix,
+  listenUnix,
+  receiveDescriptors,
+  sendDescriptors,
+  signalConnections,
+  socketPair,
+} from "../../os/descriptors.ts";
+import { inspect } from "../../os/files.ts";
+import { isReadable } from "../../os/streams.ts";
 import type { Folder } from "./folders.ts";
 import { replaceFile } from "./manifest.ts";
+import { MAX_MESSAGE_BYTES } from "./protocol.ts";
 
+/** These names, and the note's `keeper`, are what a daemon of any version has on disk. */
 const SOCKET = "keeper.sock";
 const NOTE = "keeper.json";
-const NOBODY_THERE = ["ENOENT", "ECONNREFUSED"];
+const NOBODY_THERE = ["ENOENT", "ECONNREFUSED", "ECONNRESET"];
+const CHECK_MS = 1000;
+const LONGEST_RETRY_MS = 20;
 
 export interface DaemonNote {
   /** Until it has stopped in good order. */
@@ -17,23 +36,88 @@ export interface DaemonNote {
   readonly warnings?: readonly string[];
 }
 
-export function socketPath(folder: Folder): string {
+function socketPath(folder: Folder): string {
   return join(folder.path, SOCKET);
 }
 
-/** The caller holds the folder's lock, and has found no keeper. */
-export function openDoor(folder: Folder): number {
+/** The caller holds the folder's lock, and has found no daemon. */
+export function openControlSocket(folder: Folder): number {
   rmSync(socketPath(folder), { force: true });
   return atSocket(folder, listenUnix);
 }
 
-/** A connection, or nothing if no keeper runs. It never waits. */
-export function knock(folder: Folder): number | undefined {
+/** The event loop cannot watch the listener for us: it would take the connections, and drop their descriptors. */
+export function acceptClients(listener: number, serve: (channel: Channel) => void): Disposable {
+  let open = true;
+  const admitAll = () => {
+    while (open && admit(listener, serve));
+  };
+  process.on("SIGIO", admitAll);
+  signalConnections(listener);
+  admitAll();
+  // Catches up on connections that could not be taken when they came, as for want of descriptors.
+  const timer = setInterval(admitAll, CHECK_MS);
+  return {
+    [Symbol.dispose]() {
+      open = false;
+      clearInterval(timer);
+    },
+  };
+}
+
+/** False if nobody was waiting. */
+function admit(listener: number, serve: (channel: Channel) => void): boolean {
+  let connection: number | undefined;
   try {
-    return atSocket(folder, (path) => connectUnix(path, { wait: false }));
+    using unlessSent = new DisposableStack();
+    connection = unlessSent.adopt(acceptUnix(listener), close);
+    const [control, theirs] = socketPair();
+    unlessSent.adopt(control, close);
+    try {
+      sendDescriptors(connection, [theirs]);
+    } finally {
+      close(theirs);
+    }
+    unlessSent.move();
+    serve(new Channel({ control, descriptors: connection }, MAX_MESSAGE_BYTES));
+  } catch {
+    // A client may give up before its turn.
+  }
+  return connection !== undefined;
+}
+
+/** Without its socket nobody could stop the sandbox, so it stops by itself. */
+export function watchControlSocket(folder: Folder, onGone: () => void): Disposable {
+  const inode = () => inspect(socketPath(folder))?.ino;
+  const ours = inode();
+  const timer = setInterval(() => (ours === undefined || inode() !== ours) && onGone(), CHECK_MS);
+  return { [Symbol.dispose]: () => clearInterval(timer) };
+}
+
+/** Nothing if no daemon runs. */
+export async function connectToDaemon(folder: Folder, patienceMs: number): Promise<Channel | undefined> {
+  const silent = () => {
+    const hint = `if it stays so: unseen sandbox stop ${folder.name}`;
+    return new UnseenError("ERR_SANDBOX_BUSY", `sandbox ${folder.name} is starting or stopping, or is stuck`, hint);
+  };
+  using unlessAdmitted = new DisposableStack();
+  try {
+    const connection = unlessAdmitted.adopt(
+      atSocket(folder, (path) => connectUnix(path, { wait: false })),
+      close,
+    );
+    const deadline = Date.now() + patienceMs;
+    for (let tries = 0; !isReadable(connection); tries++) {
+      if (Date.now() > deadline) throw silent();
+      await Bun.sleep(Math.min(tries, LONGEST_RETRY_MS));
+    }
+    const [control] = receiveDescriptors(connection);
+    if (control === undefined) return undefined;
+    unlessAdmitted.move();
+    return new Channel({ control, descriptors: connection }, MAX_MESSAGE_BYTES);
   } catch (error) {
     if (NOBODY_THERE.includes(errorCode(error) ?? "")) return undefined;
-    throw error;
+    throw errorCode(error) === "EAGAIN" ? silent() : error;
   }
 }
 

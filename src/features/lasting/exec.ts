@@ -1,10 +1,17 @@
-/** Commands in a running sandbox. Its keeper audits, starts and redacts them, so no value comes to this process. */
+/** Commands in a running sandbox. Its daemon audits, starts and redacts them, so no value comes to this process. */
 import { isWithin } from "../../base/file-rules.ts";
 import { Redactor } from "../../base/redact/redactor.ts";
 import { type Attached, runAttached } from "../../os/process/attach.ts";
 import { type Captured, type CaptureOptions, runCaptured } from "../../os/process/capture.ts";
-import type { Child, Command, Starter, StartOptions, Terminal } from "../../os/process/types.ts";
-import { Visit } from "./client.ts";
+import {
+  type Child,
+  type Command,
+  KILLED,
+  type Starter,
+  type StartOptions,
+  type Terminal,
+} from "../../os/process/types.ts";
+import { DaemonClient } from "./client.ts";
 import { sandboxFolder } from "./lifecycle.ts";
 import { readManifest } from "./manifest.ts";
 import type { ExecRequest } from "./protocol.ts";
@@ -16,7 +23,6 @@ export interface Exec {
   readonly cwd?: string;
 }
 
-const KILLED = 137;
 /** The names that were redacted come just after the output, unless its reader has stalled. */
 const NAMES_WAIT_MS = 1000;
 
@@ -26,8 +32,8 @@ export async function execCaptured(
   name: string,
   { argv, cwd = ".", ...options }: Exec & Omit<CaptureOptions, "redactor">,
 ): Promise<Captured> {
-  using visit = await enter(opener, name);
-  const inside = new KeptStarter(visit, { redact: true });
+  using client = await enter(opener, name);
+  const inside = new DaemonStarter(client, { redact: true });
   const starter: Starter = {
     start: async (command, how) => sparingLeftovers(await inside.start(command, how)),
     openTerminal: () => inside.openTerminal(),
@@ -39,29 +45,29 @@ export async function execCaptured(
 
 /** On our own stdio, with signals and terminal as in a sandbox for one command. */
 export async function execAttached(opener: Opener, name: string, exec: Exec & { redact: boolean }): Promise<Attached> {
-  using visit = await enter(opener, name);
-  const inside = new KeptStarter(visit, { redact: exec.redact, term: opener.user.env.TERM });
-  const command = { argv: exec.argv, cwd: folderFor(opener, visit, exec), env: new Map() };
+  using client = await enter(opener, name);
+  const inside = new DaemonStarter(client, { redact: exec.redact, term: opener.user.env.TERM });
+  const command = { argv: exec.argv, cwd: folderFor(opener, client, exec), env: new Map() };
   const { status } = await runAttached(inside, command, { redactTerminal: false, walled: true });
   return { status, redacted: await inside.finish(), abandoned: false };
 }
 
 /** Returns once the command has started. It has no input, and its output is dropped. */
 export async function execDetached(opener: Opener, name: string, exec: Exec): Promise<void> {
-  using visit = await enter(opener, name);
-  await visit.call("detach", { argv: exec.argv, cwd: folderFor(opener, visit, exec) });
+  using client = await enter(opener, name);
+  await client.call("detach", { argv: exec.argv, cwd: folderFor(opener, client, exec) });
 }
 
 export async function proxyFacts(opener: Opener, name: string): Promise<ProxyFacts> {
-  using visit = await enter(opener, name);
-  return (await visit.call("proxy", {})).result;
+  using client = await enter(opener, name);
+  return (await client.call("proxy", {})).result;
 }
 
-function enter(opener: Opener, name: string): Promise<Visit> {
-  return Visit.enter(sandboxFolder(opener, name), opener.vault.identity.records);
+function enter(opener: Opener, name: string): Promise<DaemonClient> {
+  return DaemonClient.enter(sandboxFolder(opener, name), opener.vault.identity.records);
 }
 
-function folderFor({ user }: Opener, { folder }: Visit, { cwd }: Exec): string {
+function folderFor({ user }: Opener, { folder }: DaemonClient, { cwd }: Exec): string {
   return cwd ?? (isWithin(user.cwd, readManifest(folder).recipe.root) ? user.cwd : ".");
 }
 
@@ -78,47 +84,47 @@ function sparingLeftovers(child: Child): Child {
   };
 }
 
-/** Starts one command through a keeper, which supplies the environment. */
-class KeptStarter implements Starter {
+/** Starts one command through a daemon, which supplies the environment. */
+class DaemonStarter implements Starter {
   #flushed: Promise<string[]> = Promise.resolve([]);
   #signalled: Promise<unknown> = Promise.resolve();
 
   constructor(
-    private readonly visit: Visit,
+    private readonly client: DaemonClient,
     private readonly wishes: Pick<ExecRequest, "redact" | "term">,
   ) {}
 
   async openTerminal(): Promise<Terminal> {
-    const { result, descriptors } = await this.visit.call("terminal", {});
-    const [master = -1, slave = -1, output = -1] = descriptors;
+    const { result, handles } = await this.client.call("terminal", {});
+    const [master = -1, slave = -1, output = -1] = handles;
     const typed = (keys: Uint8Array) => {
       const entered = keys.includes(0x0d) || keys.includes(0x0a);
-      this.visit.call("typed", { length: keys.length, entered }).catch(() => {});
+      this.client.call("typed", { length: keys.length, entered }).catch(() => {});
     };
     return { master, slave, path: result.path, filter: { output, typed } };
   }
 
   async start({ argv, cwd }: Command, { stdio, terminal }: StartOptions): Promise<Child> {
-    const { visit } = this;
+    const { client } = this;
     const { stdin, stdout, stderr } = stdio;
     const kindOf = (fd: number) => (fd === terminal?.slave ? "terminal" : "pipe");
     const outputs = [kindOf(stdout), stderr === stdout ? "stdout" : kindOf(stderr)] as const;
-    // If the keeper goes, so has the command.
-    const exited = visit.event("exited").then(
+    // If the daemon goes, so has the command.
+    const exited = client.event("exited").then(
       ({ status }) => status,
       () => KILLED,
     );
-    this.#flushed = visit.event("flushed").then(
+    this.#flushed = client.event("flushed").then(
       ({ redacted }) => redacted,
       () => [],
     );
-    await visit.call("exec", { ...this.wishes, argv, cwd, outputs }, [stdin, stdout, stderr]);
+    await client.call("exec", { ...this.wishes, argv, cwd, outputs }, { handles: [stdin, stdout, stderr] });
     return {
       exited,
       flushed: this.#flushed.then(() => exited),
       sharesOurGroup: () => false,
       signal: (signal, target) => {
-        this.#signalled = visit.call("signal", { signal, target }).catch(() => {});
+        this.#signalled = client.call("signal", { signal, target }).catch(() => {});
       },
     };
   }

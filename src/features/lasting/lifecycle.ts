@@ -16,9 +16,8 @@ import { DraftFolder, Folder } from "./folders.ts";
 import { type Recipe, readManifest, type SandboxManifest, writeManifest } from "./manifest.ts";
 import { recipeFor, sessionFor } from "./recipe.ts";
 import { readList, writeList } from "./sealed.ts";
-import { startKeeper } from "./start-daemon.ts";
+import { startDaemon, stopSandbox } from "./start-stop.ts";
 import { describeSandbox } from "./status.ts";
-import { stopSandbox } from "./stop.ts";
 import type { Opener, SandboxInfo } from "./types.ts";
 
 const MAX_SANDBOXES = 1000;
@@ -75,7 +74,7 @@ export async function makeSandbox(opener: Opener, name: string, making: Making):
   draft.publish();
   try {
     await contents.record({ ...making.event, sandbox: name, keys: own_secrets });
-    if (start) await startKeeper(opener, folder);
+    if (start) await startDaemon(opener, folder);
   } catch (error) {
     folder.remove();
     throw error;
@@ -88,7 +87,7 @@ export async function startSandbox(opener: Opener, name: string): Promise<Sandbo
   const folder = sandboxFolder(opener, name);
   using _lock = await folder.lock();
   readManifest(folder, opener.vault.identity.records);
-  await startKeeper(opener, folder);
+  await startDaemon(opener, folder);
   return await describeSandbox(folder.vaultHome, name);
 }
 

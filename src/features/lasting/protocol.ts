@@ -1,26 +1,29 @@
-/** What a visitor asks of a keeper, the process that holds a started sandbox. No reply holds a value. */
+/** What a client asks of a daemon, the process that holds a started sandbox. No answer holds a value. */
 
 import type { MacFields } from "../../base/crypto/hash.ts";
-import type { ErrorCode } from "../../base/errors.ts";
+import type { SignalTarget } from "../../os/process/types.ts";
 import type { Deliveries } from "../../project/policy.ts";
 import type { HostEnv } from "../../vault/home.ts";
-import type { SignalTarget } from "../../wall/protocol.ts";
 import type { ProxyFacts } from "./types.ts";
 
-/** A keeper can outlive an upgrade. `DaemonGreeting` and `stop` stay as they are in every version. */
+/** A daemon can outlive an upgrade. `DaemonGreeting` and `stop` stay as they are in every version. */
 export const PROTOCOL = 1;
 export const MAX_MESSAGE_BYTES = 16 * 1024 * 1024;
-/** The keeper's descriptors. */
-export const KEEPER_FDS = { control: 3, descriptors: 4, listener: 5 } as const;
+/** The daemon's descriptors. */
+export const DAEMON_FDS = { control: 3, descriptors: 4, listener: 5 } as const;
 
-/** From the process that starts the keeper. Its body is the identity's private key. */
-export interface Orders {
+export interface DaemonSpec {
   readonly name: string;
   readonly identity: string;
   readonly env: HostEnv;
 }
 
-/** The keeper's first message to each visitor. */
+/** The one call of the process that starts the daemon. Its body is the identity's private key. */
+export interface StartupCalls {
+  start(spec: DaemonSpec): void;
+}
+
+/** The daemon's first message to each client. */
 export interface DaemonGreeting {
   readonly protocol: number;
   readonly challenge: string;
@@ -42,12 +45,12 @@ export interface ExecRequest {
   readonly outputs: readonly ["pipe" | "terminal", "pipe" | "terminal" | "stdout"];
 }
 
-/** A visit runs one command at most. All but `prove` and `stop` need the proof first. */
-export interface Calls {
+/** A client runs one command at most. All but `prove` and `stop` need the proof first. */
+export interface DaemonCalls {
   prove(request: { mac: string }): void;
   stop(request: object): void;
   proxy(request: object): ProxyFacts;
-  /** Its reply has the master, the slave, and a pipe with the master's redacted output. */
+  /** Its answer has the master, the slave, and a pipe with the master's redacted output. */
   terminal(request: object): { path: string };
   exec(request: ExecRequest): void;
   /** Starts a command with no input and no reader. */
@@ -55,31 +58,20 @@ export interface Calls {
   signal(request: { signal: NodeJS.Signals; target: SignalTarget }): void;
   /** Only the number of keys, and whether Enter was among them. */
   typed(request: { length: number; entered: boolean }): void;
-  /** Pauses the guest and purges its secret files, until `release` or the end of the visit. */
+  /** Pauses the guest and purges its secret files, until `release` or the client leaves. */
   hold(request: object): { purged: string[] };
   release(request: object): void;
 }
 
-export type DaemonCall = {
-  [Kind in keyof Calls]: { kind: Kind; id: number } & Parameters<Calls[Kind]>[0];
-}[keyof Calls];
-
-/** What the keeper says unasked. */
-export interface Events {
+/** What the daemon says unasked. */
+export interface DaemonEvents {
   greeting: DaemonGreeting;
   exited: { status: number };
   /** The last of the command's output has been passed on. */
   flushed: { redacted: string[] };
 }
 
-export interface DaemonReply {
-  /** That of a call, or the name of an event. */
-  readonly id: number | keyof Events;
-  readonly result?: unknown;
-  readonly error?: { readonly code: ErrorCode; readonly message: string; readonly hint?: string };
-}
-
-/** Whoever can sign this has the vault unlocked. */
+/** Whoever can sign this has the vault unlocked. The label must stay as it is within a `PROTOCOL`. */
 export function proofFields(challenge: string): MacFields {
   return ["sandbox visit", challenge];
 }

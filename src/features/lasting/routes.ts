@@ -7,8 +7,8 @@ import { nameParam, password, texts, where } from "../../kit/http/schemas.ts";
 import { parseNamedReference, type SandboxRequest } from "../../launch/request.ts";
 import { proxyFacts } from "./exec.ts";
 import { createSandbox, removeSandbox, startSandbox } from "./lifecycle.ts";
+import { stopSandbox } from "./start-stop.ts";
 import { describeSandbox, listSandboxes } from "./status.ts";
-import { stopSandbox } from "./stop.ts";
 
 const wishes = z.strictObject({
   name: z.string(),

@@ -63,7 +63,7 @@ export function writeList(folder: string, list: ListName, targets: readonly Reda
   replaceFile(join(folder, fileOf(list)), sealer.identity.seal(fieldsOf(list, sealer.manifest), content));
 }
 
-/** Adds the values that are new to `handed-over`. Only the keeper calls it, so there is one writer. */
+/** Adds the values that are new to `handed-over`. Only the daemon calls it, so there is one writer. */
 export function noteHandOver(folder: Folder, targets: readonly RedactTarget[], sealer: Sealer): void {
   using known = readList(folder, "handed-over", sealer);
   const added = targets.filter((target) => !known.some(({ value }) => value.equals(target.value)));

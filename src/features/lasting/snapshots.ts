@@ -4,16 +4,15 @@ import { join } from "node:path";
 import { explain, UnseenError } from "../../base/errors.ts";
 import { Redactor } from "../../base/redact/redactor.ts";
 import { vaultHome } from "../../vault/home.ts";
-import { Visit } from "./client.ts";
+import { DaemonClient } from "./client.ts";
 import { copyFiles } from "./copy-files.ts";
 import { DraftFolder, Folder } from "./folders.ts";
 import { type CreateOptions, makeSandbox, recordFor, sandboxFolder } from "./lifecycle.ts";
 import { type Recipe, readManifest, type SandboxManifest, type SnapshotManifest, writeManifest } from "./manifest.ts";
 import { withoutSecrets } from "./recipe.ts";
 import { readList } from "./sealed.ts";
-import { startKeeper } from "./start-daemon.ts";
+import { startDaemon, stopSandbox } from "./start-stop.ts";
 import { describeSandbox, listSnapshots, snapshotInfo } from "./status.ts";
-import { stopSandbox } from "./stop.ts";
 import type { Opener, SandboxInfo, SnapshotInfo } from "./types.ts";
 
 export interface RestoreOptions extends CreateOptions {
@@ -99,7 +98,7 @@ export async function restoreSandbox(opener: Opener, from: string, options: Rest
   await stopSandbox(target.vaultHome, target.name);
   if (existsSync(target.files)) renameSync(target.files, join(draft.path, "replaced"));
   renameSync(draft.files, target.files);
-  if (options.start !== false) await startKeeper(opener, target);
+  if (options.start !== false) await startDaemon(opener, target);
   return await describeSandbox(target.vaultHome, target.name);
 }
 
@@ -111,8 +110,8 @@ export async function removeSnapshot(opener: Opener, name: string): Promise<void
 }
 
 /**
- * The caller holds the source's lock, so it cannot start meanwhile. If it runs, its keeper rehydrates it and lets it go
- * on when this visit ends, however that comes about.
+ * The caller holds the source's lock, so it cannot start meanwhile. If it runs, its daemon rehydrates it and lets it go
+ * on when this connection ends, however that comes about.
  */
 async function capture(
   opener: Opener,
@@ -122,10 +121,10 @@ async function capture(
   const { identity } = opener.vault;
   try {
     await using cleanup = new AsyncDisposableStack();
-    const visit = cleanup.use(await Visit.open(source));
-    await visit?.prove(identity.records);
-    cleanup.defer(async () => void (await visit?.call("release", {})));
-    const purged = (await visit?.call("hold", {}))?.result.purged ?? [];
+    const client = cleanup.use(await DaemonClient.open(source));
+    await client?.prove(identity.records);
+    cleanup.defer(async () => void (await client?.call("release", {})));
+    const purged = (await client?.call("hold", {}))?.result.purged ?? [];
     const confirmed_at = new Date().toISOString();
 
     using handedOver = readList(source, "handed-over", { identity, manifest });
@@ -133,7 +132,7 @@ async function capture(
     const { files, bytes, skipped } = await copyFiles(source.files, to, redactor);
     if (skipped > 0) opener.user.warn(`sockets and pipes are not captured, and ${source.name} has ${skipped}`);
     const searched_for = [...new Set([...handedOver].map(({ name }) => name))].sort();
-    const source_state = visit ? "running" : "stopped";
+    const source_state = client ? "running" : "stopped";
     return { files, bytes, purge: { confirmed_at, source_state, files: purged, searched_for } };
   } catch (error) {
     const detail = { reason: explain(error).code };

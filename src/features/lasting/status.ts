@@ -1,6 +1,6 @@
 /** What there is, by name. It needs no key, so nothing here is authenticated: a start does that. */
 import { errorCode, UnseenError } from "../../base/errors.ts";
-import { Visit } from "./client.ts";
+import { DaemonClient } from "./client.ts";
 import { readNote } from "./control-socket.ts";
 import { Folder } from "./folders.ts";
 import { readManifest, type SandboxManifest, type SnapshotManifest } from "./manifest.ts";
@@ -73,17 +73,17 @@ export function snapshotInfo({
 
 async function liveness(folder: Folder): Promise<Liveness> {
   try {
-    using visit = await Visit.open(folder, PATIENCE_MS);
-    if (visit) {
-      const { started_at, backend, warnings, deliveries } = visit.greeting;
+    using client = await DaemonClient.open(folder, PATIENCE_MS);
+    if (client) {
+      const { started_at, backend, warnings, deliveries } = client.greeting;
       return { state: "running", started_at, backend, warnings, deliveries };
     }
   } catch (error) {
     if (!(error instanceof UnseenError)) throw error;
     return { state: "running", started_at: null, warnings: [error.message], deliveries: {} };
   }
-  const { keeper, warnings = [] } = readNote(folder);
-  const sudden = keeper ? ["it ended without being stopped: its process was killed, or the machine restarted"] : [];
+  const { keeper: daemon, warnings = [] } = readNote(folder);
+  const sudden = daemon ? ["it ended without being stopped: its process was killed, or the machine restarted"] : [];
   return { state: "stopped", started_at: null, warnings: [...sudden, ...warnings], deliveries: {} };
 }
 

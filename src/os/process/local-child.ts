@@ -2,7 +2,7 @@ import { close } from "../descriptors.ts";
 import { cFunction, cMemory, MACOS, prctl } from "../libc.ts";
 import { describeProcess, listProcesses, type ProcessFacts, selectTree } from "./process-tree.ts";
 import { sendSignal, signalNumber } from "./signals.ts";
-import type { Child } from "./types.ts";
+import type { Child, SignalTarget } from "./types.ts";
 
 const PR_SET_CHILD_SUBREAPER = 36;
 const P_PID = 1;
@@ -60,7 +60,7 @@ export class LocalChild implements Child {
     return !this.#reaped && getpgid(this.pid) === getpgid(0);
   }
 
-  signal(signal: NodeJS.Signals, target: "process" | "group" | "tree"): void {
+  signal(signal: NodeJS.Signals, target: SignalTarget): void {
     const root = this.#reaped ? undefined : this.pid;
     if (target === "tree") this.#tree = selectTree(listProcesses(), root, this.#tree);
     const wholeGroup = target !== "process" && (this.leadsSession || getpgid(this.pid) === root);

@@ -36,6 +36,11 @@ export interface Terminal {
   readonly filter?: { readonly output: number; typed(keys: Uint8Array): void };
 }
 
+export type SignalTarget = "process" | "group" | "tree";
+
+/** The status of a child that went with whatever ran it: that of SIGKILL. */
+export const KILLED = 137;
+
 export interface Child {
   /** Absent behind a wall, where the number would mean nothing to us. */
   readonly pid?: number;
@@ -49,7 +54,7 @@ export interface Child {
    * `group` is the child's process group; `tree` is also whatever it started that has left the group.
    * Both still work for some seconds after a session leader has exited.
    */
-  signal(signal: NodeJS.Signals, target: "process" | "group" | "tree"): void;
+  signal(signal: NodeJS.Signals, target: SignalTarget): void;
 }
 
 /** A place where commands start: this machine as it is, or the inside of a wall. */

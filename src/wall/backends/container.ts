@@ -2,11 +2,11 @@
 import { rmSync } from "node:fs";
 import { basename, join } from "node:path";
 import { errorCode, UnseenError } from "../../base/errors.ts";
+import type { Sockets } from "../../os/channel.ts";
 import { acceptUnix, close, listenUnix } from "../../os/descriptors.ts";
 import { traceTrusted } from "../../os/files.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
 import { findProgram, type Helper, runHelper, startHelper } from "../../os/process/helper.ts";
-import type { Sockets } from "../channel.ts";
 import { installation } from "../view/system.ts";
 import {
   type BackendRequest,

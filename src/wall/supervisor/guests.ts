@@ -6,7 +6,6 @@ import { localStarter } from "../../os/process/local.ts";
 import { adoptOrphans, type LocalChild, reap, signalDescendant } from "../../os/process/local-child.ts";
 import { listProcesses, type ProcessFacts, selectTree } from "../../os/process/process-tree.ts";
 import { sendSignal } from "../../os/process/signals.ts";
-import type { ChannelMessage } from "../channel.ts";
 import type { StartRequest } from "../protocol.ts";
 
 /** A little longer than the runner keeps a child that has ended. */
@@ -27,20 +26,20 @@ export class Guests implements Disposable {
     process.on("SIGCHLD", () => setImmediate(() => this.#reapOrphans()));
   }
 
-  async start(id: number, { head, body, descriptors }: Required<ChannelMessage<StartRequest>>): Promise<LocalChild> {
+  async start(request: StartRequest, body: Uint8Array, descriptors: readonly number[]): Promise<LocalChild> {
     const env = new Map<string, SecretValue>();
     let offset = 0;
-    for (const [name, length] of head.variables) {
+    for (const [name, length] of request.variables) {
       env.set(name, SecretValue.adopt(body.subarray(offset, offset + length)));
       offset += length;
     }
     const [stdin = -1, stdout = -1, stderr = -1] = descriptors;
-    const terminal = head.terminal === undefined ? undefined : { master: -1, slave: -1, path: head.terminal };
+    const terminal = request.terminal === undefined ? undefined : { master: -1, slave: -1, path: request.terminal };
     const options = { stdio: { stdin, stdout, stderr }, session: true, terminal };
-    const child = (await localStarter.start({ argv: head.argv, cwd: head.cwd, env }, options)) as LocalChild;
-    this.#children.set(id, child);
+    const child = (await localStarter.start({ argv: request.argv, cwd: request.cwd, env }, options)) as LocalChild;
+    this.#children.set(request.child, child);
     // Stopping a whole session may take a while after its leader's end.
-    child.exited.then(() => setTimeout(() => this.#children.delete(id), FORGET_MS).unref());
+    child.exited.then(() => setTimeout(() => this.#children.delete(request.child), FORGET_MS).unref());
     return child;
   }
 

@@ -5,13 +5,14 @@
  *     supervisor.js confined|unconfined [SOCKET]    the sockets are 3 and 4, or two connections to SOCKET
  *     supervisor.js sweep LEFTOVERS...              clears up after a host that was killed
  */
-import { close, closeOnExec, connectUnix } from "../../os/descriptors.ts";
+
+import { Channel } from "../../os/channel.ts";
+import { closeOnExec, connectUnix } from "../../os/descriptors.ts";
 import { harden } from "../../os/harden.ts";
 import { installFilter } from "../../os/seccomp.ts";
-import { Channel } from "../channel.ts";
-import { MAX_REQUEST_BYTES, type Numbered } from "../protocol.ts";
+import { MAX_REQUEST_BYTES } from "../protocol.ts";
 import { Guests } from "./guests.ts";
-import { answer } from "./requests.ts";
+import { serveHost } from "./requests.ts";
 
 async function supervise(confined: boolean, socket: string | undefined): Promise<void> {
   harden();
@@ -21,15 +22,7 @@ async function supervise(confined: boolean, socket: string | undefined): Promise
   const [control, descriptors] = socket ? [connectUnix(socket), connectUnix(socket)] : [closeOnExec(3), closeOnExec(4)];
   const channel = new Channel({ control, descriptors }, MAX_REQUEST_BYTES);
   using guests = new Guests();
-  for (let message = await channel.receive(); message; message = await channel.receive()) {
-    const { body, descriptors: received } = message;
-    answer({ ...message, head: message.head as Numbered }, channel, guests)
-      .catch(() => channel[Symbol.dispose]())
-      .finally(() => {
-        body.fill(0);
-        close(...received);
-      });
-  }
+  await serveHost(channel, guests);
 }
 
 async function main([mode, ...rest]: string[]): Promise<void> {

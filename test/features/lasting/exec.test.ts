@@ -4,7 +4,7 @@ import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { Authenticator } from "../../../src/base/crypto/hash.ts";
 import { SecretValue } from "../../../src/base/crypto/secret-value.ts";
-import { Visit } from "../../../src/features/lasting/client.ts";
+import { DaemonClient } from "../../../src/features/lasting/client.ts";
 import { execCaptured, proxyFacts } from "../../../src/features/lasting/exec.ts";
 import { Folder } from "../../../src/features/lasting/folders.ts";
 import { createSandbox } from "../../../src/features/lasting/lifecycle.ts";
@@ -141,16 +141,16 @@ test("with the vault locked a sandbox can be listed, and nobody gets in", async 
   expect((await user.json(exec("true"), locked)).error.code).toBe("ERR_LOCKED");
   expect((await user.ok(["lock"], locked)).stderr).toContain("sandbox box still uses its secrets");
 
-  using visit = await Visit.open(new Folder(user.vault, "sandbox", "box"));
+  using client = await DaemonClient.open(new Folder(user.vault, "sandbox", "box"));
   const outcome = (attempt) => attempt.then(() => "ok").catch(({ code }) => code);
-  expect(await outcome(visit.call("detach", { argv: ["true"] }))).toBe("ERR_DENIED");
-  expect(await outcome(visit.prove(new Authenticator(SecretValue.copy("another key"))))).toBe("ERR_DENIED");
-  await visit.prove(session.vault.identity.records);
-  expect(await outcome(visit.call("detach", { argv: ["true"] }))).toBe("ok");
+  expect(await outcome(client.call("detach", { argv: ["true"] }))).toBe("ERR_DENIED");
+  expect(await outcome(client.prove(new Authenticator(SecretValue.copy("another key"))))).toBe("ERR_DENIED");
+  await client.prove(session.vault.identity.records);
+  expect(await outcome(client.call("detach", { argv: ["true"] }))).toBe("ok");
 
-  expect(reachableFrom("launch/lasting/lifecycle.ts")).toContain("sources/sources.ts");
-  for (const file of ["status.ts", "stop.ts"]) {
-    const reached = reachableFrom(`launch/lasting/${file}`);
-    expect(["crypto/aead.ts", "sources/sources.ts"].filter((path) => reached.has(path))).toEqual([]);
+  expect(reachableFrom("features/lasting/lifecycle.ts")).toContain("vault/sources/sources.ts");
+  for (const file of ["status.ts", "start-stop.ts"]) {
+    const reached = reachableFrom(`features/lasting/${file}`);
+    expect(["base/crypto/aead.ts", "vault/sources/sources.ts"].filter((path) => reached.has(path))).toEqual([]);
   }
 });

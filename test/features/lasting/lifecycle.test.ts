@@ -43,16 +43,16 @@ test("HOME outlasts a stop, processes get TERM and do not, and rm leaves nothing
   await user.ok(["audit", "--verify"]);
 });
 
-test("each start resolves afresh and fails closed, and no value is on disk or in the keeper's argv", async () => {
+test("each start resolves afresh and fails closed, and no value is on disk or in the daemon's argv", async () => {
   const [first, second] = [canary(), canary()];
   await using user = await Owner.withVault();
   const source = join(user.base, "token");
   writeFileSync(source, first);
   await user.sandbox("create", "box", "--secret-file", "TOKEN=file:../token");
   expect(await user.inside("box", "cat /run/secrets/TOKEN")).toBe(first);
-  const keeper = `/proc/${user.keeperOf("box")}`;
-  expect(readFileSync(`${keeper}/cmdline`, "utf8")).toEndWith("keeper.js\0box\0");
-  if (process.getuid() === 0) expect(readFileSync(`${keeper}/environ`, "utf8")).not.toContain(PASSWORD);
+  const daemon = `/proc/${user.daemonOf("box")}`;
+  expect(readFileSync(`${daemon}/cmdline`, "utf8")).toEndWith("daemon.js\0box\0");
+  if (process.getuid() === 0) expect(readFileSync(`${daemon}/environ`, "utf8")).not.toContain(PASSWORD);
   await user.sandbox("stop", "box");
 
   rmSync(source);
@@ -130,15 +130,15 @@ test("a sandbox's own secret is brokered for it alone, and ends with it", async 
   );
 });
 
-test("a killed keeper leaves no guest, and the sandbox shows as stopped and starts again", async () => {
+test("a killed daemon leaves no guest, and the sandbox shows as stopped and starts again", async () => {
   await using user = await Owner.withVault();
   await user.sandbox("create", "box");
   const script = endless("trap '' TERM HUP");
   const attached = user.run(["sandbox", "exec", "box", "--", "sh", "-c", script]);
   const pid = await pidOf(script);
-  const keeper = user.keeperOf("box");
-  process.kill(keeper, "SIGKILL");
-  await Promise.all([gone(pid), gone(keeper)]);
+  const daemon = user.daemonOf("box");
+  process.kill(daemon, "SIGKILL");
+  await Promise.all([gone(pid), gone(daemon)]);
   expect((await attached).status).toBe(137);
   expect(await user.describe("box")).toMatchObject({ state: "stopped", warnings: [expect.stringContaining("killed")] });
   await user.sandbox("start", "box");
@@ -154,12 +154,12 @@ test("a sandbox whose wall ends says why, and one whose folder goes stops by its
   expect((await user.describe("box")).warnings.join()).toContain(".env");
 
   await user.sandbox("start", "box");
-  const keeper = user.keeperOf("box");
+  const daemon = user.daemonOf("box");
   rmSync(user.pathOf("box"), { recursive: true });
-  await gone(keeper);
+  await gone(daemon);
 });
 
-test("of creates at once one wins, starts at once share a keeper, and the vault's path may be long", async () => {
+test("of creates at once one wins, starts at once share a daemon, and the vault's path may be long", async () => {
   await using user = await Owner.withVault({}, { UNSEEN_HOME: join(scratch(), "long-".repeat(30)) });
   const thrice = (...args) => Promise.all([1, 2, 3].map(() => user.json(["sandbox", ...args])));
   const created = await thrice("create", "box", "--no-start");

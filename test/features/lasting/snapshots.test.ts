@@ -12,7 +12,7 @@ import {
 } from "node:fs";
 import { join } from "node:path";
 import { Redactor } from "../../../src/base/redact/redactor.ts";
-import { Visit } from "../../../src/features/lasting/client.ts";
+import { DaemonClient } from "../../../src/features/lasting/client.ts";
 import { copyFiles } from "../../../src/features/lasting/copy-files.ts";
 import { execCaptured } from "../../../src/features/lasting/exec.ts";
 import { Folder } from "../../../src/features/lasting/folders.ts";
@@ -122,11 +122,11 @@ test("while it is captured the guest is paused and its secret file wiped, until 
   const pid = await pidOf(script);
   expect(readFileSync(`/proc/${pid}/fd/7`, "utf8")).toBe(value);
   {
-    using visit = await Visit.enter(
+    using client = await DaemonClient.enter(
       new Folder(user.vault, "sandbox", "box"),
       (await user.session()).vault.identity.records,
     );
-    await visit.call("hold", {});
+    await client.call("hold", {});
     expect(stateOf(pid)).toBe("T");
     expect(readFileSync(`/proc/${pid}/fd/7`, "utf8")).toBe("\0".repeat(value.length));
     expect(readdirSync(`/proc/${pid}/root/run/secrets`)).toEqual([]);

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { SecretValue } from "../../../src/base/crypto/secret-value.ts";
 import { Folder } from "../../../src/features/lasting/folders.ts";
-import { stopSandbox } from "../../../src/features/lasting/stop.ts";
+import { stopSandbox } from "../../../src/features/lasting/start-stop.ts";
 import { startSession } from "../../../src/launch/session.ts";
 import { findWorkspace } from "../../../src/project/workspace.ts";
 import { unlockWithPassword } from "../../../src/vault/keys/unlock.ts";
@@ -47,7 +47,7 @@ export class Owner extends User {
     return join(this.vault, "sandboxes", name, ...below);
   }
 
-  keeperOf(name) {
+  daemonOf(name) {
     return JSON.parse(readFileSync(this.pathOf(name, "keeper.json"), "utf8")).keeper.pid;
   }
 

@@ -1,24 +1,23 @@
-/** One visitor's command. Its output passes through here to be redacted, so the visitor never holds a value. */
+/** One client's command. Its output passes through here to be redacted, so the client never holds a value. */
 import { openSync } from "node:fs";
 import { UnseenError } from "../../../base/errors.ts";
 import type { RedactStream } from "../../../base/redact/redactor.ts";
+import type { RpcServer } from "../../../base/rpc.ts";
 import { close, duplicate, pipe, setNonBlocking } from "../../../os/descriptors.ts";
 import { OutputCopy } from "../../../os/process/child-output.ts";
 import { Ending } from "../../../os/process/ending.ts";
 import type { Child, Terminal } from "../../../os/process/types.ts";
 import { Reader } from "../../../os/streams.ts";
 import { LiveRedaction } from "../../../os/terminal/live-redaction.ts";
-import type { Events, ExecRequest } from "../protocol.ts";
+import type { DaemonCalls, DaemonEvents, ExecRequest } from "../protocol.ts";
 import type { RunningSandbox } from "./running.ts";
 
-/** From the guest to the visitor. It owns both descriptors. */
+/** From the guest to the client. It owns both descriptors. */
 interface Passage {
   readonly from: number;
   readonly to: number;
   readonly stream?: RedactStream;
 }
-
-export type Announce = <Name extends keyof Events>(name: Name, result: Events[Name]) => void;
 
 const MAX_KEYS = 64 * 1024;
 
@@ -29,18 +28,19 @@ export class Execution implements Disposable {
   #state: "new" | "running" | "exited" | "deserted" = "new";
 
   constructor(
-    private readonly kept: RunningSandbox,
-    private readonly announce: Announce,
+    private readonly running: RunningSandbox,
+    private readonly server: RpcServer<DaemonCalls, DaemonEvents, number>,
   ) {}
 
-  /** The caller closes the descriptors: the master, the slave, and the pipe with the output. */
-  async openTerminal(): Promise<{ path: string; descriptors: number[] }> {
-    const { master, slave, path } = await this.kept.sandbox.wall.openTerminal();
+  /** Adds to `outgoing` the master, the slave, and the pipe with the output. */
+  async openTerminal(outgoing: number[]): Promise<{ path: string }> {
+    const { master, slave, path } = await this.running.sandbox.wall.openTerminal();
     const { read, write } = pipe();
     this.#dropTerminal();
     this.#terminal = { from: duplicate(master), to: write, path };
     if (this.#state === "deserted") this.#dropTerminal();
-    return { path, descriptors: [master, slave, read] };
+    outgoing.push(master, slave, read);
+    return { path };
   }
 
   typed(length: number, entered: boolean): void {
@@ -49,7 +49,7 @@ export class Execution implements Disposable {
 
   /** The caller keeps its descriptors. */
   async start(request: ExecRequest, [stdin = -1, ...given]: readonly number[]): Promise<void> {
-    if (this.#state !== "new") throw new UnseenError("ERR_USAGE", "a visit runs one command");
+    if (this.#state !== "new") throw new UnseenError("ERR_USAGE", "a client runs one command");
     this.#state = "running";
     using guestEnds = new DisposableStack();
     using unlessStarted = new DisposableStack();
@@ -58,7 +58,7 @@ export class Execution implements Disposable {
       unlessStarted.defer(() => close(from, to));
       passages.push({ from, to: setNonBlocking(to), stream });
     };
-    const redactor = request.redact ? this.kept.sandbox.redactor : undefined;
+    const redactor = request.redact ? this.running.sandbox.redactor : undefined;
     const connect = (kind: string, fd = -1): number => {
       if (kind === "terminal") return fd;
       const { read, write } = pipe();
@@ -75,7 +75,7 @@ export class Execution implements Disposable {
       terminal = { master: -1, slave: -1, path: this.#terminal.path };
       this.#terminal = undefined;
     }
-    const child = await this.kept.start(request, { stdio: { stdin, stdout, stderr }, session: true, terminal });
+    const child = await this.running.start(request, { stdio: { stdin, stdout, stderr }, session: true, terminal });
     unlessStarted.move();
     this.#follow(child, passages);
   }
@@ -83,10 +83,10 @@ export class Execution implements Disposable {
   async detach(request: Pick<ExecRequest, "argv" | "cwd">): Promise<void> {
     using cleanup = new DisposableStack();
     const nothing = cleanup.adopt(openSync("/dev/null", "r+"), close);
-    await this.kept.start(request, { stdio: { stdin: nothing, stdout: nothing, stderr: nothing }, session: true });
+    await this.running.start(request, { stdio: { stdin: nothing, stdout: nothing, stderr: nothing }, session: true });
   }
 
-  /** A command does not outlive its visitor. What it left running when it exited does. */
+  /** A command does not outlive its client. What it left running when it exited does. */
   [Symbol.dispose](): void {
     if (this.child && this.#state === "running") new Ending(this.child).begin();
     this.#state = "deserted";
@@ -98,11 +98,11 @@ export class Execution implements Disposable {
     if (this.#state === "deserted") new Ending(child).begin();
     child.exited.then((status) => {
       if (this.#state === "running") this.#state = "exited";
-      this.announce("exited", { status });
+      this.server.announce("exited", { status });
     });
     Promise.all([child.exited, ...passages.map((passage) => carry(passage, child))]).then(() => {
       const redacted = new Set(passages.flatMap(({ stream }) => [...(stream?.found ?? [])]));
-      this.announce("flushed", { redacted: [...redacted] });
+      this.server.announce("flushed", { redacted: [...redacted] });
     });
   }
 
@@ -118,7 +118,7 @@ async function carry({ from, to, stream }: Passage, child: Child): Promise<void>
     await copy.run(child.exited);
     if (copy.abandoned) discard(duplicate(from)).catch(() => {});
   } catch {
-    // The visitor has stopped reading, and so do we: the guest's next write fails, as it would have there.
+    // The client has stopped reading, and so do we: the guest's next write fails, as it would have there.
   } finally {
     close(from, to);
   }

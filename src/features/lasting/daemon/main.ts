@@ -1,10 +1,11 @@
-/** The keeper: the process that holds one started sandbox, from `start` to `stop`. */
+/** The daemon: the process that holds one started sandbox, from `start` to `stop`. */
 
 import { SecretValue } from "../../../base/crypto/secret-value.ts";
 import { explain, UnseenError } from "../../../base/errors.ts";
+import { RpcServer } from "../../../base/rpc.ts";
 import type { Extensions } from "../../../launch/extensions.ts";
+import { Channel } from "../../../os/channel.ts";
 import { closeOnExec } from "../../../os/descriptors.ts";
-import { inspect } from "../../../os/files.ts";
 import { harden } from "../../../os/harden.ts";
 import { describeProcess } from "../../../os/process/process-tree.ts";
 import { vaultHome } from "../../../vault/home.ts";
@@ -13,48 +14,51 @@ import { openStore } from "../../../vault/open-store.ts";
 import { findOwner } from "../../../vault/store/identities.ts";
 import { unlockWithToken } from "../../../vault/team/token-identity.ts";
 import { Vault } from "../../../vault/vault.ts";
-import { Channel } from "../../../wall/channel.ts";
-import { socketPath, writeNote } from "../control-socket.ts";
+import { acceptClients, watchControlSocket, writeNote } from "../control-socket.ts";
 import { Folder } from "../folders.ts";
-import { KEEPER_FDS, MAX_MESSAGE_BYTES, type Orders } from "../protocol.ts";
-import { receiveVisitors } from "./clients.ts";
+import { DAEMON_FDS, type DaemonSpec, MAX_MESSAGE_BYTES, type StartupCalls } from "../protocol.ts";
+import { serveClient } from "./clients.ts";
 import { RunningSandbox } from "./running.ts";
 
-const DOOR_CHECK_MS = 1000;
-
-async function keepSandbox(extensions: Extensions): Promise<void> {
+async function holdSandbox(extensions: Extensions): Promise<void> {
   harden();
-  for (const fd of Object.values(KEEPER_FDS)) closeOnExec(fd);
-  const channel = new Channel(KEEPER_FDS, MAX_MESSAGE_BYTES);
+  for (const fd of Object.values(DAEMON_FDS)) closeOnExec(fd);
+  const channel = new Channel(DAEMON_FDS, MAX_MESSAGE_BYTES);
   const message = await channel.receive();
   if (!message) return;
-  const orders = message.head as Orders;
-  const { name, env } = orders;
+  const spec = message.head as DaemonSpec;
+  const { name, env } = spec;
   const folder = new Folder(vaultHome(env), "sandbox", name);
   const warnings: string[] = [];
+  const start = async (stack: AsyncDisposableStack) => {
+    const key = stack.use(SecretValue.copy(message.body));
+    writeNote(folder, { keeper: { pid: process.pid, started: describeProcess(process.pid)?.started ?? "" } });
+    const vault = await borrowVault(spec, key, stack);
+    const running = stack.use(await RunningSandbox.open(folder, { vault, env, extensions }, warnings));
+    for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"]) process.on(signal, () => running.requestStop("signal"));
+    stack.use(watchControlSocket(folder, () => running.requestStop("removed")));
+    stack.use(acceptClients(DAEMON_FDS.listener, (client) => serveClient(client, running).catch(() => {})));
+    return running;
+  };
   try {
     await using stack = new AsyncDisposableStack();
-    const key = stack.use(SecretValue.adopt(message.body));
-    writeNote(folder, { keeper: { pid: process.pid, started: describeProcess(process.pid)?.started ?? "" } });
-    const vault = await borrowVault(orders, key, stack);
-    const kept = stack.use(await RunningSandbox.open(folder, { vault, env, extensions }, warnings));
-    for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"]) process.on(signal, () => kept.requestStop("signal"));
-    stack.use(watchDoor(folder, () => kept.requestStop("removed")));
-    stack.use(receiveVisitors(KEEPER_FDS.listener, kept));
+    const started = start(stack);
     // Whoever asked for the start may have gone, and the sandbox runs all the same.
-    await channel.send({ head: {} }).catch(() => {});
+    await new RpcServer<StartupCalls, object, number>(channel).answer(message, { start: () => started.then(() => {}) });
     channel[Symbol.dispose]();
-    await kept.stopRequested;
+    await (await started).stopRequested;
   } catch (thrown) {
-    const { code, message: text, hint } = explain(thrown);
-    warnings.push(text);
-    await channel.send({ head: { error: { code, message: text, hint } } }).catch(() => {});
+    warnings.push(explain(thrown).message);
   }
   writeNote(folder, { warnings });
 }
 
-/** It never counts as opened by the password, so the keeper can neither show a value nor widen access. */
-async function borrowVault({ identity, env }: Orders, key: SecretValue, stack: AsyncDisposableStack): Promise<Vault> {
+/** It never counts as opened by the password, so the daemon can neither show a value nor widen access. */
+async function borrowVault(
+  { identity, env }: DaemonSpec,
+  key: SecretValue,
+  stack: AsyncDisposableStack,
+): Promise<Vault> {
   const store = stack.use(openStore(env));
   if (env.UNSEEN_TOKEN) return stack.use(await unlockWithToken(store, env.UNSEEN_TOKEN));
   const row = await findOwner(store.local);
@@ -62,17 +66,9 @@ async function borrowVault({ identity, env }: Orders, key: SecretValue, stack: A
   return stack.use(new Vault(store, Identity.borrow(row, key.expose()), "cache"));
 }
 
-/** Without its socket nobody could stop the sandbox, so it stops by itself. */
-function watchDoor(folder: Folder, onGone: () => void): Disposable {
-  const inode = () => inspect(socketPath(folder))?.ino;
-  const ours = inode();
-  const timer = setInterval(() => (ours === undefined || inode() !== ours) && onGone(), DOOR_CHECK_MS);
-  return { [Symbol.dispose]: () => clearInterval(timer) };
-}
-
 /** The exit closes the listener and every connection, which is how clients learn of the end. */
 export function runDaemon(extensions: Extensions): void {
-  keepSandbox(extensions).then(
+  holdSandbox(extensions).then(
     () => process.exit(0),
     (error: unknown) => {
       console.error(explain(error).message);

@@ -1,4 +1,4 @@
-/** A started sandbox, as its keeper holds it. */
+/** A started sandbox, as its daemon holds it. */
 
 import { chmodSync, mkdirSync } from "node:fs";
 import { resolve } from "node:path";

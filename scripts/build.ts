@@ -1,6 +1,6 @@
 /** Bundles each entry point into dist/, and compiles the TypeScript SDK. */
 import { rmSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { buildWeb } from "./build-web.ts";
 import { bundleOptions, ENTRIES, ROOT } from "./bundle.ts";
 import { bundledLicences } from "./licences.ts";
@@ -36,13 +36,22 @@ function onlyCommand(command: string): Bun.BunPlugin {
   };
 }
 
+/** Only an edit or a fault needs positions in TOML, so no program carries this parser: each loads it from dist/. */
+const TOML_PARSER = "@decimalturn/toml-patch";
+const tomlParserApart: Bun.BunPlugin = {
+  name: "the TOML parser apart",
+  setup(build) {
+    build.onResolve({ filter: new RegExp(`^${TOML_PARSER}$`) }, () => ({ path: "./toml-parser.js", external: true }));
+  },
+};
+
 /** Returns the files that went into it. */
 async function bundle(name: string, entry: string, plugins: Bun.BunPlugin[] = []): Promise<string[]> {
   const options = bundleOptions();
   const { metafile } = await Bun.build({
     ...options,
-    plugins: [...(options.plugins ?? []), ...plugins],
-    entrypoints: [join(ROOT, entry)],
+    plugins: [...(options.plugins ?? []), tomlParserApart, ...plugins],
+    entrypoints: [resolve(ROOT, entry)],
     outdir: dist,
     naming: `${name}.js`,
   });
@@ -54,6 +63,7 @@ const { unseen, ...others } = ENTRIES;
 const inputs = await bundle("unseen.all", unseen);
 for (const command of QUICK_COMMANDS) await bundle(`unseen.${command}`, unseen, [onlyCommand(command)]);
 for (const [name, entry] of Object.entries(others)) inputs.push(...(await bundle(name, entry)));
+inputs.push(...(await bundle("toml-parser", Bun.resolveSync(TOML_PARSER, ROOT))));
 inputs.push(...(await buildWeb(join(dist, "web"))));
 writeFileSync(join(dist, "unseen.js"), STARTER);
 writeFileSync(join(dist, "LICENSES.txt"), bundledLicences(inputs));

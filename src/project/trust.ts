@@ -14,7 +14,8 @@ import { findTrust, saveTrust, type TrustRow } from "../vault/store/identities.t
 import { manifestsWithDigest, saveManifest } from "../vault/store/manifests.ts";
 import { ifWithinReach } from "../vault/team/refusals.ts";
 import type { Vault } from "../vault/vault.ts";
-import { newManifestText, parseManifest, withAllowedHosts, withPackage, withSetting } from "./manifest/file.ts";
+import { newManifestText, withAllowedHosts, withPackage, withSetting } from "./manifest/edit.ts";
+import { parseManifest } from "./manifest/file.ts";
 import {
   MANIFEST_NAME,
   type ManifestFile,

@@ -1,13 +1,7 @@
 import { describe, expect, test } from "bun:test";
 import fc from "fast-check";
-import {
-  decodeManifest,
-  MAX_MANIFEST_BYTES,
-  newManifestText,
-  parseManifest,
-  withAllowedHosts,
-  withSetting,
-} from "../../src/project/manifest/file.ts";
+import { newManifestText, withAllowedHosts, withSetting } from "../../src/project/manifest/edit.ts";
+import { decodeManifest, MAX_MANIFEST_BYTES, parseManifest } from "../../src/project/manifest/file.ts";
 import { DEFAULT_MANIFEST } from "../../src/project/manifest/manifest.ts";
 import { attempt, awkwardText, discreetRefusal, refusal, SEEDED } from "../vault/formats/support.ts";
 
@@ -105,6 +99,7 @@ describe("a fault is given with its line and a way out, and without its text", (
     ['\nrequire = "@"', "require must be an array"],
     ['require = ["A",\n"B=@"]', "item 2 of require"],
     ["\nproject = 1979-05-27", "project must be a string"],
+    ['\nproject = 2023-02-30 # "@"', "project must be a string"],
     ["\n[[network]]", "network must be a table"],
     ['network = { deny = [],\nforward = ["@"] }', "item 1 of network.forward must be a port"],
     ["[network]\npublish = [65536]", "must be a port"],

@@ -3,7 +3,7 @@ import { cpSync, mkdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { User } from "../support/cli.ts";
 import { makeHostile } from "../support/hostile-folder.ts";
-import { canary } from "../support/scratch.ts";
+import { canary, ROOT } from "../support/scratch.ts";
 import { errorOf } from "../vault/support.ts";
 
 const manifestOf = (user) => readFileSync(join(user.folder, "unseen.toml"), "utf8");
@@ -37,6 +37,22 @@ test("an edited unseen.toml takes effect only after trust has shown the change",
     '  environment = "dev"\n+ [run]\n+ pass_env = ["MINE"] # \\u202e\n',
   );
   expect((await user.ok(...run)).stdout).toBe("passed\n");
+});
+
+test("run and sandbox name the line of a fault, though their bundles lack the parser that finds it", async () => {
+  const user = await User.withVault();
+  const value = canary();
+  const hasParser = (name) => readFileSync(join(ROOT, `dist/${name}.js`), "utf8").includes("toJsObject");
+  expect(["toml-parser", "unseen.run", "unseen.sandbox", "supervisor"].filter(hasParser)).toEqual(["toml-parser"]);
+  for (const fault of [`projcet = "${value}"`, `project = "${value}`]) {
+    user.write("unseen.toml", `# one\n\n${fault}\n`);
+    for (const command of ["run", "sandbox"]) {
+      const { status, stderr } = await user.run([command, "--", "true"]);
+      expect(status).toBe(125);
+      expect(stderr).toContain("unseen.toml line 3: ");
+      expect(stderr).not.toContain(value);
+    }
+  }
 });
 
 test("trust belongs to a folder: it covers what is below, and not a copy elsewhere", async () => {

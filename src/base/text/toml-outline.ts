@@ -1,4 +1,8 @@
-import { parse } from "smol-toml";
+/** Where things are in a TOML document. smol-toml decides what is valid and what it means, but gives no positions. */
+import type { TomlDocument } from "@decimalturn/toml-patch";
+
+type Block = TomlDocument["cst"][number];
+type Pair = Extract<Block, { type: "KeyValue" }>;
 
 export interface TomlSpan {
   readonly start: number;
@@ -17,76 +21,48 @@ export interface Statement extends TomlSpan {
 
 /** Every statement carries its table's path, so an unbounded one would make the outline quadratic. */
 const MAX_KEY_PARTS = 4;
+/** smol-toml accepts dates such as February 30, which the other parser refuses. A number as long serves as well. */
+const DATE_OR_TIME = /(?<=[=,[\s])(?:\d{4}-..-..|\d\d:..)[^,\]}#\r\n"'\\=]{0,60}(?=[,\]}#\r\n]|$)/gs;
 
-const STRING = /"""(?:\\[\s\S]|[^\\])*?"{3,5}|'''[\s\S]*?'{3,5}|"(?:\\.|[^"\\])*"|'[^']*'/;
-const GAP = /(?:[\s,]|#[^\n]*)*/y;
-const HEADER = /\[\[?(?:"(?:\\.|[^"\\])*"|'[^']*'|[^\]])*\]\]?/y;
-const KEY = /(?:"(?:\\.|[^"\\])*"|'[^']*'|[^=])*=[ \t]*/y;
-const SCALAR = new RegExp(`${STRING.source}|[^,\\]}#\\r\\n]+`, "y");
-
-/**
- * Finds where things are in a document that smol-toml has accepted, since it reports no positions. This only
- * locates: it checks nothing, and leaves the meaning of keys and values to the parser.
- */
+/** The statements, in order, of a document that smol-toml has accepted. */
 export function outlineToml(text: string): Statement[] {
-  const statements: Statement[] = [];
-  let offset = 0;
+  const lineStarts = [text.startsWith("\uFEFF") ? 1 : 0, ...text.matchAll(/\n/g).map(({ index }) => index + 1)];
+  const spanOf = ({ loc: { start, end } }: Pick<Block, "loc">): TomlSpan => ({
+    start: (lineStarts[start.line - 1] as number) + start.column,
+    end: (lineStarts[end.line - 1] as number) + end.column,
+  });
 
-  function take(sticky: RegExp): string {
-    sticky.lastIndex = offset;
-    const taken = sticky.exec(text)?.[0];
-    if (taken === undefined) throw new Error("the outline was asked of invalid TOML");
-    offset += taken.length;
-    return taken;
+  function* statementsIn(node: Block | Pair["value"], table: readonly string[]): Generator<Statement> {
+    if (node.type === "Table" || node.type === "TableArray") {
+      const path = node.key.item.value.slice(0, MAX_KEY_PARTS);
+      yield { ...spanOf(node.key), path, items: [] };
+      for (const row of node.items) yield* statementsIn(row, path);
+    } else if (node.type === "KeyValue") {
+      const path = [...table, ...node.key.value.slice(0, MAX_KEY_PARTS)];
+      const items = node.value.type === "InlineArray" ? node.value.items.map(({ item }) => spanOf(item)) : [];
+      yield { ...spanOf(node), path, value: spanOf(node.value), items };
+      yield* statementsIn(node.value, path);
+    } else if (node.type === "InlineArray" || node.type === "InlineTable") {
+      for (const { item } of node.items) yield* statementsIn(item as Pair | Pair["value"], table);
+    }
   }
 
-  function nextCharacter(): string | undefined {
-    take(GAP);
-    return text[offset];
-  }
-
-  function readPair(table: readonly string[]): void {
-    const start = offset;
-    const path = [...table, ...pathOf(`${take(KEY)}0`)];
-    const { items, ...value } = readValue(path);
-    statements.push({ path, start, end: value.end, value, items });
-  }
-
-  function readValue(path: readonly string[]): TomlSpan & { items: TomlSpan[] } {
-    const start = offset;
-    const items: TomlSpan[] = [];
-    if (text[start] === "[" || text[start] === "{") {
-      offset++;
-      if (text[start] === "[") while (nextCharacter() !== "]") items.push(readValue(path));
-      else while (nextCharacter() !== "}") readPair(path);
-      offset++;
-    } else take(SCALAR);
-    return { start, end: offset, items };
-  }
-
-  let table: readonly string[] = [];
-  for (let next = nextCharacter(); next !== undefined; next = nextCharacter()) {
-    if (next === "[") {
-      const start = offset;
-      table = pathOf(take(HEADER));
-      statements.push({ path: table, start, end: offset, items: [] });
-    } else readPair(table);
-  }
-  return statements.sort((left, right) => left.start - right.start);
+  return syntaxTree(text).flatMap((block) => [...statementsIn(block, [])]);
 }
 
 export function startsWithPath({ path }: Statement, prefix: readonly string[]): boolean {
   return prefix.every((part, index) => path[index] === part);
 }
 
-/** The one chain of keys in a document of one statement. */
-function pathOf(statement: string): string[] {
-  const path: string[] = [];
-  let node: unknown = parse(statement);
-  while (path.length < MAX_KEY_PARTS && typeof node === "object" && node !== null && !Array.isArray(node)) {
-    const [key, child] = Object.entries(node)[0] ?? [];
-    if (key !== undefined) path.push(key);
-    node = child;
+/** Only an edit or a fault needs the parser, so the build keeps it in a bundle of its own. */
+function syntaxTree(text: string): Block[] {
+  const { parseDocument } = require("@decimalturn/toml-patch") as typeof import("@decimalturn/toml-patch");
+  for (const spelling of [text, text.replace(DATE_OR_TIME, (date) => "1".repeat(date.length))]) {
+    try {
+      return parseDocument(spelling).cst;
+    } catch {
+      // Its message quotes the document.
+    }
   }
-  return path;
+  throw new Error("the outline was asked of invalid TOML");
 }

@@ -1,9 +1,6 @@
 import { parse, TomlError } from "smol-toml";
 import { UnseenError } from "../../base/errors.ts";
-import { checkLabel } from "../../base/names.ts";
-import { parseHostPattern } from "../../base/net/host.ts";
 import { decodeText, lineAt } from "../../base/text/decode.ts";
-import { addToArray, addToTopArray, setTopKey } from "../../base/text/toml-edit.ts";
 import { outlineToml, startsWithPath } from "../../base/text/toml-outline.ts";
 import { typographicCause } from "../../base/text/typography.ts";
 import type { Manifest } from "./manifest.ts";
@@ -12,7 +9,6 @@ import { readManifest } from "./schema.ts";
 
 export const MAX_MANIFEST_BYTES = 1024 * 1024;
 
-const FILE_NAME = "unseen.toml";
 const ENCODING_HINT = "save the file as UTF-8";
 
 /** The text of a manifest saved as UTF-8 or UTF-16. Another code page is tolerated in comments alone. */
@@ -42,44 +38,12 @@ export function parseManifest(text: string, fileName: string): Manifest {
   }
 }
 
-export function newManifestText(project: string, environment: string): string {
-  return `# Names and rules only, never values, so this file can be committed.
-# A change takes effect after: unseen trust
-project = "${checkLabel("project", project)}"
-environment = "${checkLabel("environment", environment)}"
-`;
-}
-
-/** Adds to `network.allow` those hosts that it lacks, and leaves every other character as it is. */
-export function withAllowedHosts(text: string, hosts: readonly string[]): string {
-  const allowed = new Set(parseManifest(text, FILE_NAME).network.allow);
-  const added = [...new Set(hosts.map((host) => parseHostPattern(host))).difference(allowed)];
-  if (added.length === 0) return text;
-  return checked(addToArray({ text, statements: outlineToml(withLineFeeds(text)) }, ["network", "allow"], added));
-}
-
-export function withPackage(text: string, path: string): string {
-  if (parseManifest(text, FILE_NAME).packages.includes(path)) return text;
-  return checked(addToTopArray({ text, statements: outlineToml(withLineFeeds(text)) }, "packages", [path]));
-}
-
-/** Sets one top-level name, and leaves every other character as it is. */
-export function withSetting(text: string, setting: "project" | "environment", value: string): string {
-  if (parseManifest(text, FILE_NAME)[setting] === checkLabel(setting, value)) return text;
-  return checked(setTopKey({ text, statements: outlineToml(withLineFeeds(text)) }, setting, value));
-}
-
-function checked(edited: string): string {
-  parseManifest(edited, FILE_NAME);
-  return edited;
-}
-
 function checkSize(size: number, fileName: string): void {
   if (size > MAX_MANIFEST_BYTES) throw new UnseenError("ERR_TOO_LARGE", `${fileName} is over 1 MiB`);
 }
 
 /** TOML has no lone CR. Offsets are the same afterwards. */
-function withLineFeeds(text: string): string {
+export function withLineFeeds(text: string): string {
   return text.replace(/\r(?!\n)/g, "\n");
 }
 

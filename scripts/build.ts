@@ -45,6 +45,12 @@ const tomlParserApart: Bun.BunPlugin = {
   },
 };
 
+/** `run` has no broker, so no binding counts there, and to it every kind may as well be unknown. */
+const withoutProtocols: Bun.BunPlugin = {
+  name: "no protocols",
+  setup: (build) => void build.onLoad({ filter: /src\/protocols\/registry\.ts$/ }, () => ({ contents: "export {};" })),
+};
+
 /** Returns the files that went into it. */
 async function bundle(name: string, entry: string, plugins: Bun.BunPlugin[] = []): Promise<string[]> {
   const options = bundleOptions();
@@ -61,7 +67,9 @@ async function bundle(name: string, entry: string, plugins: Bun.BunPlugin[] = []
 rmSync(dist, { recursive: true, force: true });
 const { unseen, ...others } = ENTRIES;
 const inputs = await bundle("unseen.all", unseen);
-for (const command of QUICK_COMMANDS) await bundle(`unseen.${command}`, unseen, [onlyCommand(command)]);
+for (const command of QUICK_COMMANDS) {
+  await bundle(`unseen.${command}`, unseen, [onlyCommand(command), ...(command === "run" ? [withoutProtocols] : [])]);
+}
 for (const [name, entry] of Object.entries(others)) inputs.push(...(await bundle(name, entry)));
 inputs.push(...(await bundle("toml-parser", Bun.resolveSync(TOML_PARSER, ROOT))));
 inputs.push(...(await buildWeb(join(dist, "web"))));

@@ -1,9 +1,15 @@
+/**
+ * Puts secrets to use for a guest that never holds them. Requests go through exchange/, logins through stream.ts.
+ *
+ * The name that the guest asked for is the only authority. A value joins only what its own binding matches, only once
+ * that is on record, and is scrubbed from all that comes back. The guest and every upstream are distrusted, and any
+ * doubt is a refusal. Nothing here can open the vault: the caller hands over a policy, and each new one.
+ */
 import { randomBytes } from "node:crypto";
 import { sameText } from "../base/crypto/hash.ts";
 import { UnseenError } from "../base/errors.ts";
 import { parseConnectTo } from "../base/net/route.ts";
-import type { Service } from "../protocols/protocol.ts";
-import { kindOf } from "../protocols/registry.ts";
+import { PROTOCOLS } from "../protocols/kinds.ts";
 import { Authority } from "./authority.ts";
 import { Dialer, type Resolver } from "./dial/dialer.ts";
 import { Pools } from "./dial/pools.ts";
@@ -73,16 +79,18 @@ export async function startBroker(options: BrokerOptions): Promise<Broker> {
     timeouts,
   });
   await gate.listen(fd);
-  const services: Service[] = [];
-  for (const kind of new Set(tenant.rules.grants.map(({ binding }) => kindOf(binding)))) {
-    const service = await kind.serve?.({ tenant, dialer, timeouts, listen: options.listen });
-    if (service) services.push(cleanup.adopt(service, () => service[Symbol.dispose]?.()));
+  const guestValues = new Map<string, string>();
+  for (const protocol of PROTOCOLS) {
+    if (!protocol.stream || tenant.rules.grantsOf(protocol).length === 0) continue;
+    const [{ serveStream }, wire] = [await import("./stream.ts"), await protocol.stream()];
+    const served = cleanup.use(await serveStream({ protocol, wire, tenant, dialer, timeouts }, await options.listen()));
+    for (const [key, value] of served.guestValues) guestValues.set(key, value);
   }
   cleanup.use(keepMemoryLow());
   const resources = cleanup.move();
   return {
     certificate: authority.certificate,
-    guestValues: new Map(services.flatMap(({ guestValues = [] }) => [...guestValues])),
+    guestValues,
     update: (policy) => tenant.update(policy),
     guestEnvironment(writeFile) {
       const certificates = [authority.certificate, ...trusted];

@@ -3,5 +3,4 @@
 export const loadDns = () => process.getBuiltinModule("node:dns/promises");
 export const loadHttp = () => process.getBuiltinModule("node:http");
 export const loadHttp2 = () => process.getBuiltinModule("node:http2");
-export const loadUtil = () => process.getBuiltinModule("node:util");
 export const loadZlib = () => process.getBuiltinModule("node:zlib");

@@ -29,13 +29,6 @@ export const MAX_HEAD_BYTES = 64 * 1024;
 export const IDLE_UPSTREAM_MS = 15_000;
 export const HTTP2_WINDOW_BYTES = 1024 * 1024;
 
-/** A request body is held whole only to swap a placeholder in it. */
-export const MAX_SWAPPED_BODY_BYTES = 8 * 1024 * 1024;
-
-/** AWS's services other than S3 sign a hash of the whole body. Lambda's 50 MB of code is the largest, in base64. */
-export const MAX_SIGNED_BODY_BYTES = 72 * 1024 * 1024;
-export const MAX_SIGNED_CHUNK_BYTES = 16 * 1024 * 1024;
-
 /** The longest URL, and the longest body, that a user is shown for approval. */
 export const MAX_SHOWN_BYTES = 4096;
 

@@ -1,14 +1,4 @@
-import type { SecretValue } from "../base/crypto/secret-value.ts";
-import type { Binding } from "../protocols/binding.ts";
-
-/** A secret that the broker may put to use. */
-export interface Credential {
-  readonly key: string;
-  readonly placeholder: string;
-  readonly value: SecretValue;
-  /** Empty once the secret is unbound or removed: it then joins no request, and is still scrubbed from replies. */
-  readonly bindings: readonly Binding[];
-}
+import type { Credential } from "../protocols/protocol.ts";
 
 /** All that can change while a broker runs. The caller owns the values, and wipes them after the broker stops. */
 export interface BrokerPolicy {
@@ -28,7 +18,7 @@ export interface ApprovalRequest {
   readonly path: string;
   /** Without its `?`. */
   readonly query: string;
-  /** What else decides what the request does, such as an AWS action or a header that overrides the method. */
+  /** What else decides what the request does, such as a signed call's action or a header that overrides the method. */
   readonly notes: readonly string[];
   /** The whole body, or null if it is too long, streamed or not text. */
   readonly body: string | null;

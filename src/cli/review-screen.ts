@@ -1,9 +1,11 @@
 /** The table in which the user changes, with a key each, how an agent gets their variables. It stores nothing. */
+
+import type { Binding } from "../base/binding.ts";
 import { UnseenError } from "../base/errors.ts";
 import { isReal } from "../base/guest-delivery.ts";
 import { inert, type Output } from "../kit/cli/output.ts";
 import { openScreen, type Screen } from "../os/terminal/prompt.ts";
-import { type Binding, httpBinding } from "../protocols/binding.ts";
+import { hostBindings } from "../protocols/kinds.ts";
 import {
   afterChoice,
   deliveryOf,
@@ -94,10 +96,10 @@ async function askForBindings(
   }
   const [host, header] = typed.trim().split(/ +/);
   if (!host) return item.usual;
-  const binding = httpBinding(host, { header });
-  const obstacle = item.whyNotBound(binding);
+  const bindings = hostBindings([host], { header });
+  const obstacle = bindings.map(item.whyNotBound).find(Boolean);
   if (obstacle) throw new UnseenError("ERR_INVALID_BINDING", obstacle);
-  return [binding];
+  return bindings;
 }
 
 function remark(item: ReviewItem, choice: ReviewChoice): string {

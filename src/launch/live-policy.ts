@@ -1,13 +1,15 @@
 import type { SecretValue } from "../base/crypto/secret-value.ts";
 import { UnseenError } from "../base/errors.ts";
 import { makePlaceholder } from "../base/values/placeholder.ts";
-import type { BrokerPolicy, Credential } from "../broker/types.ts";
+import type { BrokerPolicy } from "../broker/types.ts";
 import { parseManifest } from "../project/manifest/file.ts";
 import { type Delivery, effectivePolicy, type PolicyTerms } from "../project/policy.ts";
 import { allSpecs } from "../project/specs.ts";
 import type { Session } from "../project/trust.ts";
 import { provenContent } from "../project/trust.ts";
 import { MANIFEST_NAME } from "../project/workspace.ts";
+import { protocolOf } from "../protocols/kinds.ts";
+import type { Credential } from "../protocols/protocol.ts";
 import { Contents, type SecretSpec, sameOrigin } from "../vault/secrets/contents.ts";
 import type { Planned, Resolved } from "./prepare.ts";
 import { lookUpGrants } from "./request.ts";
@@ -154,9 +156,9 @@ export class LivePolicy implements AsyncDisposable {
     this.#held.set(spec.key, { spec, credential: { key: spec.key, placeholder, value, bindings: spec.bindings } });
   }
 
-  /** A database's placeholder is all that guards its port, so it is never used twice. */
+  /** A login's placeholder is all that guards its port, so it is never used twice. */
   #steadySeed({ key, bindings }: SecretSpec): string | undefined {
-    if (!this.#seeds.steadyPlaceholders || bindings.some(({ kind }) => kind === "postgres")) return undefined;
+    if (!this.#seeds.steadyPlaceholders || bindings.some((binding) => protocolOf(binding)?.stream)) return undefined;
     return this.#session.vault.identity.records.sign(["placeholder", this.#planned.contents.place.id, key]).toHex();
   }
 

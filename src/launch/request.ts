@@ -1,10 +1,11 @@
 import { resolve } from "node:path";
+import type { Binding } from "../base/binding.ts";
 import { UnseenError } from "../base/errors.ts";
 import { MAX_FILE_BYTES } from "../base/limits.ts";
 import { checkKeyName } from "../base/names.ts";
 import { readBounded } from "../os/files.ts";
 import type { DeliveryGrant } from "../project/policy.ts";
-import { type Binding, httpBinding } from "../protocols/binding.ts";
+import { hostBindings } from "../protocols/kinds.ts";
 import type { Contents } from "../vault/secrets/contents.ts";
 import type { NamedReference } from "../vault/secrets/reading.ts";
 import type { Surroundings } from "../vault/session.ts";
@@ -47,7 +48,7 @@ export function parseExtraBindings(texts: readonly string[]): Map<string, Bindin
   for (const text of texts) {
     const [, key, host, header] = /^([^:]+):(.+?)(?::([A-Za-z][\w-]*))?$/.exec(text) ?? [];
     if (!key || !host) throw new UnseenError("ERR_USAGE", "--bind takes KEY:HOST or KEY:HOST:HEADER");
-    bindings.set(checkKeyName(key), [...(bindings.get(key) ?? []), httpBinding(host, { header })]);
+    bindings.set(checkKeyName(key), [...(bindings.get(key) ?? []), ...hostBindings([host], { header })]);
   }
   return bindings;
 }

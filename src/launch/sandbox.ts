@@ -8,7 +8,6 @@ import type { RefusedHost } from "../broker/journal.ts";
 import type { Command } from "../os/process/types.ts";
 import type { Delivery, EffectivePolicy, Surface } from "../project/policy.ts";
 import type { Session } from "../project/trust.ts";
-import { whyUnusable } from "../protocols/bindable.ts";
 import { vaultHome } from "../vault/home.ts";
 import { credentialFiles } from "../vault/sources/credentials.ts";
 import { standInCache } from "../vault/stand-in-cache.ts";
@@ -114,7 +113,7 @@ export async function openSandbox(session: Session, request: SandboxRequest, pur
   const resolved = stack.use(await auditAndResolve(planned, { ...purpose, sandbox: name, backend }));
   for (const [key, bindings] of planned.terms.bindings ?? []) {
     const obstacle = bindings
-      .map((binding) => whyUnusable(key, resolved.values.get(key)?.expose(), binding))
+      .map((binding) => session.kinds.whyUnusable(key, resolved.values.get(key)?.expose(), binding))
       .find(Boolean);
     if (obstacle) throw new UnseenError("ERR_INVALID_BINDING", obstacle.cause, obstacle.hint);
   }

@@ -4,11 +4,10 @@
  * audited before anything is decrypted. It trusts its input: the manifest is proven, and the specs are authenticated.
  */
 
+import type { Binding } from "../base/binding.ts";
 import { UnseenError } from "../base/errors.ts";
 import type { FilePolicy } from "../base/file-rules.ts";
 import { guestDelivery, isReal } from "../base/guest-delivery.ts";
-import { companionBindings } from "../protocols/aws/binding.ts";
-import type { Binding } from "../protocols/binding.ts";
 import { checkNotSignOnly, existing, type SecretSpec } from "../vault/secrets/contents.ts";
 import { referencedFile } from "../vault/sources/reference.ts";
 import { DEFAULT_MANIFEST, type Manifest, type NetworkPolicy } from "./manifest/manifest.ts";
@@ -133,9 +132,15 @@ function assignDeliveries(
   grants: readonly DeliveryGrant[],
   terms: PolicyTerms,
 ): Delivery[] {
-  const lent = companionBindings(specs.flatMap(({ bindings }) => bindings));
+  const lent = Map.groupBy(
+    specs.flatMap(({ companions = [] }) => companions),
+    ({ key }) => key,
+  );
   const bound = (spec: SecretSpec): SecretSpec => {
-    const extra = [...(terms.bindings?.get(spec.key) ?? []), ...(lent.get(spec.key) ?? [])];
+    const extra = [
+      ...(terms.bindings?.get(spec.key) ?? []),
+      ...(lent.get(spec.key) ?? []).map(({ binding }) => binding),
+    ];
     // A flag comes before a stored choice.
     const agent = terms.bindings?.has(spec.key) ? "auto" : spec.agent;
     return extra.length > 0 ? { ...spec, agent, bindings: [...spec.bindings, ...extra] } : spec;

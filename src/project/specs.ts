@@ -1,7 +1,6 @@
 /** All that one start could deliver: its own folder's variables and, from a monorepo's root, every package's. */
 
 import { folderOfPackage, packageKey } from "../base/packages.ts";
-import type { Binding } from "../protocols/binding.ts";
 import { Contents, type SecretSpec, sameOrigin } from "../vault/secrets/contents.ts";
 import type { Session } from "./trust.ts";
 
@@ -16,8 +15,9 @@ export async function allSpecs(session: Session, contents: Contents): Promise<Se
     const names = new Set(own.map(({ key }) => key));
     const keyOf = (name: string): string => (names.has(name) ? packageKey(folder, name) : name);
     for (const spec of own) {
-      const bindings = spec.bindings.map((binding) => withKeys(binding, keyOf));
-      specs.push({ ...spec, key: keyOf(spec.key), via: spec.via.map(keyOf), bindings });
+      const bindings = spec.bindings.map((binding) => session.kinds.withCompanions(binding, keyOf));
+      const companions = session.kinds.companions(bindings);
+      specs.push({ ...spec, key: keyOf(spec.key), via: spec.via.map(keyOf), bindings, companions });
     }
   }
   return specs;
@@ -31,9 +31,4 @@ export function packagesOf({ workspace }: Session): readonly string[] {
 function isSame(spec: SecretSpec, other: SecretSpec | undefined): boolean {
   if (!other || !Bun.deepEquals({ ...spec, origin: null }, { ...other, origin: null })) return false;
   return sameOrigin(spec, other) || (spec.origin.at === "nowhere" && other.origin.at === "nowhere");
-}
-
-function withKeys(binding: Binding, keyOf: (name: string) => string): Binding {
-  if (binding.kind !== "aws") return binding;
-  return { ...binding, keyId: keyOf(binding.keyId), sessionToken: keyOf(binding.sessionToken) };
 }

@@ -1,3 +1,4 @@
+import type { BindingKinds } from "../base/binding.ts";
 import type { SecretValue } from "../base/crypto/secret-value.ts";
 import { folderOfPackage } from "../base/packages.ts";
 import type { AuditEvent } from "./audit-chain.ts";
@@ -23,6 +24,7 @@ export interface Change {
   readonly place: Place;
   /** Says what the place inherits. */
   readonly lookup: Lookup;
+  readonly kinds: BindingKinds;
   readonly author: string;
   readonly events: AuditEvent[];
 }
@@ -45,12 +47,13 @@ export class VaultSession<Scope extends SecretScope = SecretScope> {
     readonly vault: Vault,
     readonly workspace: Scope,
     readonly user: Surroundings,
+    readonly kinds: BindingKinds,
     /** Secrets that belong to one sandbox. Each hides the project's secret of that name. */
     readonly own: ReadonlyMap<string, SecretValue> = new Map(),
   ) {}
 
   owning(own: ReadonlyMap<string, SecretValue>): VaultSession<Scope> {
-    return new VaultSession(this.vault, this.workspace, this.user, own);
+    return new VaultSession(this.vault, this.workspace, this.user, this.kinds, own);
   }
 
   /** The same session, whose warnings go to `listener` too. */
@@ -60,13 +63,13 @@ export class VaultSession<Scope extends SecretScope = SecretScope> {
       listener(message);
       warn(message);
     };
-    return new VaultSession(this.vault, this.workspace, { env, cwd, warn: both }, this.own);
+    return new VaultSession(this.vault, this.workspace, { env, cwd, warn: both }, this.kinds, this.own);
   }
 
   /** The same session, in another folder of its environment. */
   inFolder(folder: string, scope: Scope = this.workspace): VaultSession<Scope> {
     const workspace = { ...scope, address: { ...this.workspace.address, folder } };
-    return new VaultSession(this.vault, workspace, this.user, this.own);
+    return new VaultSession(this.vault, workspace, this.user, this.kinds, this.own);
   }
 
   async place(): Promise<Place> {
@@ -75,14 +78,14 @@ export class VaultSession<Scope extends SecretScope = SecretScope> {
 
   /** With `create`, a project, environment or folder that does not exist is made, and the user is told. */
   async change<Result>(work: (change: Change) => Promise<Result>, { create = false } = {}): Promise<Result> {
-    const { vault, workspace } = this;
+    const { vault, workspace, kinds } = this;
     const { result, created } = await vault.database.transaction(async (queries) => {
       if (create) await checkNotRemoved(queries, workspace.address.project);
       const { place, created } = create
         ? await ensurePlace(vault, queries, workspace.address)
         : { place: await vault.openPlace(queries, workspace.address), created: [] };
       const events: AuditEvent[] = [];
-      const result = await work({ queries, place, lookup: workspace, author: vault.identity.id, events });
+      const result = await work({ queries, place, lookup: workspace, kinds, author: vault.identity.id, events });
       if (events.length > 0) await vault.recordChange(queries, place.project, eventsAt(place, events));
       return { result, created };
     });

@@ -4,7 +4,7 @@ import { once } from "node:events";
 import http2 from "node:http2";
 import net from "node:net";
 import { AuditWriter } from "../../src/audit/writer.ts";
-import { httpBinding } from "../../src/protocols/binding.ts";
+import { httpBinding } from "../../src/protocols/http/binding.ts";
 import { until } from "../support/scratch.ts";
 import { API_HOST, listenOnLoopback } from "../support/upstream.ts";
 import { converse, gather, secret, startGuest, startScene, VERSIONS } from "./harness.ts";

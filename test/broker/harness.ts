@@ -8,7 +8,7 @@ import { makePlaceholder } from "../../src/base/values/placeholder.ts";
 import { startBroker } from "../../src/broker/broker.ts";
 import { RequestCounts } from "../../src/broker/journal.ts";
 import { duplicate } from "../../src/os/descriptors.ts";
-import { httpBinding } from "../../src/protocols/binding.ts";
+import { httpBinding } from "../../src/protocols/http/binding.ts";
 import { finish } from "../support/cli.ts";
 import { canary, scratch, tool } from "../support/scratch.ts";
 import { API_HOST, startUpstream, testCa } from "../support/upstream.ts";

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "bun:test";
-import { httpBinding } from "../../src/protocols/binding.ts";
+import { httpBinding } from "../../src/protocols/http/binding.ts";
 import { API_HOST, startUpstream } from "../support/upstream.ts";
 import { secret, startGuest, startScene, VERSIONS } from "./harness.ts";
 

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import http from "node:http";
 import net from "node:net";
 import { Authority } from "../../src/broker/authority.ts";
-import { httpBinding } from "../../src/protocols/binding.ts";
+import { httpBinding } from "../../src/protocols/http/binding.ts";
 import { canary, until } from "../support/scratch.ts";
 import { API_HOST, listenOnLoopback, startUpstream, testCa } from "../support/upstream.ts";
 import { converse, gather, secret, startGuest, startScene } from "./harness.ts";

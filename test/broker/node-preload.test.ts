@@ -1,7 +1,7 @@
 /** The machine's Node, whose `fetch` may know no proxy, and a current one, each with the sandbox's start-up hook. */
 import { describe, expect, test } from "bun:test";
 import { createServer } from "node:net";
-import { httpBinding } from "../../src/protocols/binding.ts";
+import { httpBinding } from "../../src/protocols/http/binding.ts";
 import { User } from "../support/cli.ts";
 import { tool } from "../support/scratch.ts";
 import { API_HOST, echo, listenOnLoopback, startUpstream } from "../support/upstream.ts";

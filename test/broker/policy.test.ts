@@ -5,7 +5,8 @@ import { parseHostPattern, parseTarget, readHostPattern } from "../../src/base/n
 import { judgeTarget } from "../../src/base/net/network.ts";
 import { matchesPath } from "../../src/base/net/path-rule.ts";
 import { companyProxyFor, findRedirect, parseConnectTo } from "../../src/base/net/route.ts";
-import { describeBinding, httpBinding } from "../../src/protocols/binding.ts";
+import { httpBinding } from "../../src/protocols/http/binding.ts";
+import { describeBinding } from "../../src/protocols/kinds.ts";
 
 const SEEDED = { seed: 7, numRuns: 500 };
 const words = (text) => text.trim().split(/\s+/);

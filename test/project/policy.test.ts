@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { parseExtraBindings } from "../../src/launch/request.ts";
 import { DEFAULT_MANIFEST } from "../../src/project/manifest/manifest.ts";
 import { effectivePolicy } from "../../src/project/policy.ts";
-import { httpBinding } from "../../src/protocols/binding.ts";
+import { httpBinding } from "../../src/protocols/http/binding.ts";
 
 const specs = fc
   .array(

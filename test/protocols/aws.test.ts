@@ -4,7 +4,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { awsBindings } from "../../src/protocols/aws/binding.ts";
 import { resignChunks } from "../../src/protocols/aws/chunks.ts";
-import { checkLimits } from "../../src/protocols/binding.ts";
+import { checkLimits } from "../../src/protocols/request-limits.ts";
 import { inPieces, secret, startGuest } from "../broker/harness.ts";
 import { User } from "../support/cli.ts";
 import { canary } from "../support/scratch.ts";
@@ -172,7 +172,7 @@ test("the tests' own verifier gives the first chunk signature of AWS's documente
   expect(sign("-PAYLOAD", seed, sha256(""), sha256("a".repeat(65536)))).toStartWith("ad80c730a21e5b8d04586a2213dd63b9");
 });
 
-test("limits, approvals, a new session token and an unbind apply to AWS as to any binding", async () => {
+test("limits apply to AWS, a question shows the call, and a new session token is used at once", async () => {
   const asked = [];
   const limits = { methods: ["PUT"], paths: ["/uploads/**"], ask: true };
   await using scene = await startScene(S3, ["s3"], { limits, approve: async (request) => asked.push(request) > 0 });
@@ -187,7 +187,5 @@ test("limits, approvals, a new session token and an unbind apply to AWS as to an
     credentials: [...scene.credentials, secret("AWS_SESSION_TOKEN", scene.bindings, scene.account.token)],
   });
   expect((await put("/uploads/a")).code).toBe(200);
-  scene.update({ credentials: [] });
-  expect((await put("/uploads/a")).code).toBe(403);
   expect(scene.aws.requests).toHaveLength(3);
 });

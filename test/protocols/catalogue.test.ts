@@ -4,7 +4,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { makePlaceholder, publicPrefix } from "../../src/base/values/placeholder.ts";
 import { PROVIDERS } from "../../src/base/values/providers.ts";
-import { recognise } from "../../src/protocols/catalogue.ts";
+import { recognise } from "../../src/protocols/http/catalogue.ts";
 import { ROOT } from "../support/scratch.ts";
 import { SEEDED } from "../vault/formats/support.ts";
 

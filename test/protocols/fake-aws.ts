@@ -86,6 +86,7 @@ export async function startAws(host, account) {
   const upstream = await startUpstream(
     async (_request, response, seen) => {
       const body = await seen.body();
+      if (seen.url === "/hangs") return;
       try {
         const reply = Buffer.from(answer(seen, verify(seen, body, account), objects));
         response.writeHead(200, { "content-length": reply.length }).end(reply);

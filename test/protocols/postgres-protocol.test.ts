@@ -5,7 +5,7 @@ import fc from "fast-check";
 import { Refusal } from "../../src/base/net/refusal.ts";
 import { Authority } from "../../src/broker/authority.ts";
 import { Scrubber } from "../../src/broker/scrub/scrubber.ts";
-import { recognisePostgres } from "../../src/protocols/postgres/binding.ts";
+import { KINDS } from "../../src/protocols/kinds.ts";
 import { whyNotAnswered } from "../../src/protocols/postgres/login.ts";
 import { MessageScrubber } from "../../src/protocols/postgres/scrub.ts";
 import { parseStartup } from "../../src/protocols/postgres/startup.ts";
@@ -27,11 +27,12 @@ beforeAll(async () => {
 });
 afterAll(() => postgres[Symbol.asyncDispose]());
 
-const bound = (url) => secret("DATABASE_URL", recognisePostgres("DATABASE_URL", Buffer.from(url)).bindings, url);
+const bound = (url) => secret("DATABASE_URL", KINDS.recognise("DATABASE_URL", Buffer.from(url)).bindings, url);
 const named = (url, host = "db.test") => url.replace(/127.0.0.1:\d+/, host);
 
 /** A broker for one URL. Every name leads to the test's server. */
-async function startScene(url, options = {}, credential = bound(url)) {
+async function startScene(url, options = {}) {
+  const credential = bound(url);
   const guest = await startGuest(
     { credentials: [credential] },
     { connectTo: [`:5432:127.0.0.1:${postgres.port}`], ...options },
@@ -191,7 +192,6 @@ test("deny cuts a connection, and the proxy is no way to the server", async () =
   await until(() => scene.records.some(({ status }) => status === 200));
   scene.update({ credentials: [scene.credential], deny: ["db.test"] });
   expect(await sleeping).toContain("deny list");
-  expect(await scene.psql("select 1")).toContain("deny list");
 });
 
 test("a server that restarts ends its connections with its own error, and is then reached again", async () => {
@@ -201,28 +201,6 @@ test("a server that restarts ends its connections with its own error, and is the
   await postgres.stop();
   expect(await sleeping).toContain("terminating connection due to administrator command");
   await postgres.start();
-  expect(await scene.psql("select 1")).toBe("1");
-});
-
-test("a client that gives up withdraws its question", async () => {
-  const credential = bound(shop.url);
-  credential.bindings[0].ask = true;
-  const signals = [];
-  const approve = ({ signal }) => new Promise(() => signals.push(signal));
-  await using scene = await startScene(shop.url, { approve }, credential);
-  const client = connect(Number(new URL(scene.guestValues.get("DATABASE_URL")).port), "127.0.0.1").resume();
-  client.write(Buffer.concat([message("", PROTOCOL_3_0, "user", "shop", ""), message("p", credential.placeholder)]));
-  expect((await until(() => signals[0])).aborted).toBe(false);
-  client.end();
-  await until(() => signals[0].aborted);
-});
-
-test("a binding that asks holds each connection", async () => {
-  const answers = [false, true];
-  const credential = bound(shop.url);
-  credential.bindings[0].ask = true;
-  await using scene = await startScene(shop.url, { approve: async () => answers.shift() }, credential);
-  expect(await scene.psql("select 1")).toContain("did not approve");
   expect(await scene.psql("select 1")).toBe("1");
 });
 

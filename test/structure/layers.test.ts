@@ -2,6 +2,7 @@ import { expect, test } from "bun:test";
 import { readFileSync, writeFileSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import { join } from "node:path";
+import { PROTOCOLS } from "../../src/protocols/kinds.ts";
 import { importsOf, reachableFrom, sources } from "../support/imports.ts";
 import { ROOT, scratch } from "../support/scratch.ts";
 
@@ -39,8 +40,71 @@ const internal = edges(everything, { types: true }).filter(({ to }) => sources.h
 test("every file is in a layer, and imports point down, never up", () => {
   expect(everything.filter((path) => layerOf(path) < 0)).toEqual([]);
   expect(internal).toContainEqual({ from: "launch/run.ts", to: "os/process/local.ts" });
-  const upward = internal.filter(({ from, to }) => layerOf(to) < layerOf(from));
-  expect(upward.filter(({ from, to }) => !isIn(from, "protocols") && !isIn(to, "protocols"))).toEqual([]);
+  expect(internal.filter(({ from, to }) => layerOf(to) < layerOf(from))).toEqual([]);
+});
+
+/** The files that lie on a circle, or between two: what is left once those with no edge in or none out are gone. */
+function circling(all) {
+  const [starts, ends] = [new Set(all.map(({ from }) => from)), new Set(all.map(({ to }) => to))];
+  const left = all.filter(({ from, to }) => ends.has(from) && starts.has(to));
+  return left.length === all.length ? [...starts] : circling(left);
+}
+
+test("no files import each other in a circle, not even for types", () => {
+  expect(circling(internal)).toEqual([]);
+  const closed = circling([...internal, { from: "protocols/registry.ts", to: "protocols/kinds.ts" }]);
+  expect(closed.sort()).toEqual(["protocols/kinds.ts", "protocols/registry.ts"]);
+});
+
+const KINDS = PROTOCOLS.map(({ kind }) => kind);
+/** These know a product for another reason: as the shared store, or to tell its credentials in a file or a variable. */
+const NOT_BINDINGS =
+  /^(vault\/(store\/|open-store|team\/team)|base\/(values|redact)\/|wall\/credential-files\/|broker\/trust)/;
+
+/** The lines of code that name a kind. "http" is a URL scheme and a layer too, so it counts only as a kind or a binding's. */
+function namingKinds(text) {
+  const others = KINDS.filter((kind) => kind !== "http").join("|");
+  const naming = [
+    new RegExp(`protocols/(registry|${KINDS.join("|")})\\b`),
+    new RegExp(`(?<![a-z])(${others})`, "i"),
+    new RegExp(`[a-z](${others.replace(/\b\w/g, (letter) => letter.toUpperCase())})`),
+    /kind\b.*["'`]http["'`]|["'`]http["'`].*\bkind\b|case "http"|http(Binding|Fields|Terms)/i,
+  ];
+  const code = text.replace(/\/\*\*.*?\*\/|^ *\/\/[^\n]*/gms, "");
+  return code.split("\n").filter((line) => naming.some((pattern) => pattern.test(line)));
+}
+
+test("no kind of binding is named outside protocols/", () => {
+  const planted = [
+    'if (binding.kind === "http") return;',
+    'rules.grantsOf("aws");',
+    "await bindPostgres(session);",
+    'const method = "POSTGRES";',
+    'import { claim } from "../protocols/http/claim.ts";',
+  ];
+  expect(namingKinds([...planted, 'if (origin.scheme === "http") draws();'].join("\n"))).toEqual(planted);
+  const pages = [...new Bun.Glob("web/**/*.{ts,tsx}").scanSync(ROOT)];
+  expect(pages).toContain("web/secrets/binding-dialogs.tsx");
+  const texts = [
+    ...outside("protocols", everything)
+      .filter((path) => !NOT_BINDINGS.test(path))
+      .map((path) => [path, sources.get(path)]),
+    ...pages.map((path) => [path, readFileSync(join(ROOT, path), "utf8")]),
+  ];
+  expect(texts.flatMap(([path, text]) => namingKinds(text).map((line) => `${path}: ${line.trim()}`))).toEqual([]);
+});
+
+test("a protocol is one folder, which only the registry imports", () => {
+  const folderOf = (path) => /^protocols\/(\w+)\//.exec(path)?.[1];
+  expect([...new Set(everything.flatMap((path) => folderOf(path) ?? []))].sort()).toEqual(KINDS.toSorted());
+  const entering = internal.filter(({ from, to }) => folderOf(to) && folderOf(to) !== folderOf(from));
+  expect([...new Set(entering.map(({ from }) => from))]).toEqual(["protocols/registry.ts"]);
+});
+
+test("neither run nor the dashboard carries a protocol's wire code", () => {
+  const marks = ["AWS4-HMAC-SHA256-PAYLOAD", "tls-server-end-point", "is outside the limits of"];
+  const found = (file) => marks.filter((mark) => readFileSync(join(ROOT, "dist", file), "utf8").includes(mark));
+  expect(["unseen.sandbox.js", "unseen.run.js", "web/app.js"].map(found)).toEqual([marks, [], []]);
 });
 
 test("no feature imports another", () => {
@@ -60,10 +124,9 @@ test("an exported type's name has one meaning", () => {
   expect([...Map.groupBy(declared, ({ name }) => name).values()].filter((same) => same.length > 1)).toEqual([]);
 });
 
-test("the broker and the wall cannot open the vault", () => {
-  expect(
-    internal.filter(({ from, to }) => isIn(from, "broker", "wall") && isIn(to, "project", "audit", "vault")),
-  ).toEqual([]);
+test("neither the broker, nor the wall, nor anything that they import can open the vault", () => {
+  const beneath = internal.filter(({ from }) => isIn(from, "broker", "wall", "protocols"));
+  expect(beneath.filter(({ to }) => isIn(to, "project", "audit", "vault"))).toEqual([]);
 });
 
 test("a session starts in one place, which proves the trust in unseen.toml", () => {

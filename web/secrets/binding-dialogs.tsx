@@ -1,42 +1,40 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
+import type { Binding } from "../../src/base/binding.ts";
 import { MIN_REDACTED_BYTES } from "../../src/base/redact/redactable.ts";
-import type { Binding } from "../../src/protocols/binding.ts";
+import { DEFAULT_PROTOCOL, PROTOCOLS, protocolOf } from "../../src/protocols/kinds.ts";
 import type { SecretInfo } from "../../src/vault/secrets/secret-info.ts";
 import { Segments } from "../kit/buttons.tsx";
 import { FormDialog, type FormValues } from "../kit/dialog.tsx";
 import { Checkbox, PasswordField } from "../kit/fields.tsx";
-import { words } from "../kit/format.ts";
 import { Foreign } from "../kit/text.tsx";
 import { useToast } from "../kit/toasts.tsx";
-import { AwsFields, HttpFields, httpTerms } from "./binding-fields.tsx";
+import { BindingFields, readTerms } from "./binding-fields.tsx";
 import { usePlace } from "./place.ts";
 import type { Outcome } from "./tasks.tsx";
 
 const WHY_PASSWORD = "A binding decides where the value may go.";
 
-const KINDS = [
-  ["http", "HTTP API"],
-  ["postgres", "PostgreSQL"],
-  ["aws", "AWS"],
-] as const;
+const KINDS = PROTOCOLS.map(({ kind, schema }) => [kind, schema.title] as const);
+
+/** One of the default kind is changed in place, and a secret's only one is made anew. */
+export function canEdit(binding: Binding): boolean {
+  const schema = protocolOf(binding)?.schema;
+  return schema !== undefined && (!schema.chosenBy || schema.single === true);
+}
 
 /** Adds a binding, or changes `binding`. All of a secret's bindings are of one kind. */
 export function BindingDialog(props: Outcome & { secret: SecretInfo; binding?: Binding }): VNode {
-  const { secret, binding, onDone, onClose } = props;
-  const old = binding?.kind === "http" ? binding : undefined;
+  const { secret, binding: old, onDone, onClose } = props;
   const [place, toast] = [usePlace(), useToast()];
-  const [kind, setKind] = useState<Binding["kind"]>(secret.bindings[0]?.kind ?? "http");
+  const [kind, setKind] = useState(secret.bindings[0]?.kind ?? DEFAULT_PROTOCOL.kind);
+  const { schema, stream } = protocolOf({ kind }) ?? DEFAULT_PROTOCOL;
 
   const send = (values: FormValues): Promise<{ warnings?: string[] }> => {
     const [path, host] = [`${secret.key}/bindings`, values("host").trim()];
     const [ask, password] = [values("ask") !== "", values("password")];
-    if (kind === "postgres") return place.send("POST", `${path}/postgres`, { ask, password });
-    if (kind === "aws") {
-      const [services, regions] = [words(values("services")), words(values("regions"))];
-      return place.send("POST", `${path}/aws`, { services, regions, ask, password });
-    }
-    const terms = { ...httpTerms(values, old), ask };
+    const terms = { ...readTerms(schema, values, old), ask };
+    if (schema.chosenBy) return place.send("POST", `${path}/${kind}`, { ...terms, password });
     if (old) return place.send("PATCH", path, { old, next: { host, ...terms }, password });
     return place.send("POST", path, { hosts: [host], ...terms, add: true, password });
   };
@@ -52,25 +50,18 @@ export function BindingDialog(props: Outcome & { secret: SecretInfo; binding?: B
   return (
     <FormDialog
       wide
-      title={binding ? `Edit a binding of ${secret.key}` : `Bind ${secret.key}`}
+      title={old ? `Edit a binding of ${secret.key}` : `Bind ${secret.key}`}
       action="Save binding"
       onSubmit={save}
       onClose={onClose}
     >
       {secret.bindings.length === 0 && <Segments label="Kind" options={KINDS} value={kind} onChange={setKind} />}
-      {kind === "http" && <HttpFields old={old} />}
-      {kind === "aws" && <AwsFields />}
-      {kind === "postgres" && (
-        <p class="muted">
-          For a postgres:// URL. It is bound to the server that it names, and a sandbox gets a URL that leads there
-          without the password.
-        </p>
-      )}
+      <BindingFields key={kind} schema={schema} old={old} />
       <Checkbox
         name="ask"
         label="Ask me first"
-        note={`Each ${kind === "postgres" ? "connection" : "request"} waits until you approve it.`}
-        initial={binding?.ask}
+        note={`Each ${stream ? "connection" : "request"} waits until you approve it.`}
+        initial={old?.ask}
       />
       <PasswordField note={WHY_PASSWORD} />
     </FormDialog>

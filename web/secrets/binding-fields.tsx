@@ -1,98 +1,51 @@
+/** The form of a kind of binding, drawn from its schema. */
 import type { VNode } from "preact";
-import type { HttpBinding } from "../../src/protocols/binding.ts";
+import type { Binding } from "../../src/base/binding.ts";
+import type { BindingSchema } from "../../src/protocols/schema.ts";
 import type { FormValues } from "../kit/dialog.tsx";
 import { TextField } from "../kit/fields.tsx";
 import { words } from "../kit/format.ts";
 
-export function HttpFields({ old }: { old?: HttpBinding }): VNode {
-  const usual =
-    !old || (old.header === "authorization" && old.prefix === (old.basicUser === undefined ? "Bearer " : ""));
+export function BindingFields({ schema, old }: { schema: BindingSchema; old?: Binding }): VNode {
+  const initial = (old && schema.form.fill?.(old)) ?? {};
+  const fields = schema.terms.flatMap(({ name, field }) => (field ? { name, ...field } : []));
+  const { shown, folded } = Object.groupBy(fields, (field) => (field.folded ? "folded" : "shown"));
+  const group = (members: typeof fields): VNode => (
+    <div class="fields">
+      {members.map(({ name, label, placeholder, note, required }) => (
+        <TextField key={name} {...{ name, label, placeholder, note, required }} initial={initial[name]} mono />
+      ))}
+    </div>
+  );
   return (
     <>
-      <TextField
-        name="host"
-        label="Host"
-        placeholder="api.example.com"
-        note="A name, *.name or name:port. The value goes nowhere else."
-        initial={old?.host}
-        mono
-        required
-      />
-      <div class="fields">
+      {schema.form.intro && <p class="muted">{schema.form.intro}</p>}
+      {!schema.chosenBy && (
         <TextField
-          name="methods"
-          label="Only these methods"
-          placeholder="any"
-          note="Such as GET, POST"
-          initial={old?.methods.join(", ")}
+          name="host"
+          label="Host"
+          placeholder="api.example.com"
+          note="A name, *.name or name:port. The value goes nowhere else."
+          initial={old?.host}
           mono
+          required
         />
-        <TextField
-          name="paths"
-          label="Only these paths"
-          placeholder="any"
-          note="Such as /v1/charges/**, /v1/me"
-          initial={old?.paths.join(", ")}
-          mono
-        />
-      </div>
-      <details open={!usual || old?.basicUser !== undefined || Boolean(old?.places.length)}>
-        <summary>How the value is sent</summary>
-        <div class="fields">
-          <TextField name="header" label="Header" placeholder="Authorization" initial={usual ? "" : old?.header} mono />
-          <TextField
-            name="prefix"
-            label="Prefix"
-            note="Bearer, unless a header is named"
-            initial={usual ? "" : old?.prefix}
-            mono
-          />
-          <TextField
-            name="user"
-            label="Basic user"
-            note="Sends the value as this user's password"
-            initial={old?.basicUser}
-            mono
-          />
-          <TextField
-            name="places"
-            label="Also in"
-            note="query:NAME, body:FIELD or path"
-            initial={old?.places.join(", ")}
-            mono
-          />
-        </div>
-      </details>
+      )}
+      {shown && group(shown)}
+      {folded && (
+        <details open={folded.some(({ name }) => initial[name] !== undefined)}>
+          <summary>{schema.form.fold}</summary>
+          {group(folded)}
+        </details>
+      )}
     </>
   );
 }
 
-/** What `HttpFields` holds besides the host, as the server takes it. */
-export function httpTerms(values: FormValues, old?: HttpBinding): object {
-  const [header, prefix] = [values("header").trim(), values("prefix")];
-  return {
-    header: header || undefined,
-    // With no header named, an empty prefix means the usual one.
-    prefix: header || prefix ? prefix : undefined,
-    basic_user: values("user") || (old?.basicUser === "" ? "" : undefined),
-    places: words(values("places")),
-    methods: words(values("methods")),
-    paths: values("paths")
-      .split(/,?\s+|,(?=\/)/)
-      .filter(Boolean),
-  };
-}
-
-export function AwsFields(): VNode {
-  return (
-    <>
-      <p class="muted">
-        For a secret access key, with its key id stored beside it. Requests are signed outside the sandbox.
-      </p>
-      <div class="fields">
-        <TextField name="services" label="Services" placeholder="s3, dynamodb" mono required />
-        <TextField name="regions" label="Regions" placeholder="us-east-1" mono required />
-      </div>
-    </>
-  );
+/** What `BindingFields` holds besides the host, as the server takes it. */
+export function readTerms({ terms, form }: BindingSchema, values: FormValues, old?: Binding): object {
+  const plain = terms
+    .filter(({ field }) => field)
+    .map(({ name, list }) => [name, list ? words(values(name)) : values(name).trim() || undefined]);
+  return { ...Object.fromEntries(plain), ...form.read?.(values, old) };
 }

@@ -1,7 +1,8 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
+import type { Binding } from "../../src/base/binding.ts";
 import { type GuestDelivery, guestDelivery } from "../../src/base/guest-delivery.ts";
-import { type Binding, describeBinding } from "../../src/protocols/binding.ts";
+import { describeBinding, protocolOf } from "../../src/protocols/kinds.ts";
 import type { SecretInfo, VersionInfo } from "../../src/vault/secrets/secret-info.ts";
 import { deliveryFacts } from "../../src/vault/secrets/secret-info.ts";
 import { Button, IconButton } from "../kit/buttons.tsx";
@@ -9,6 +10,7 @@ import { count } from "../kit/format.ts";
 import { useLoaded } from "../kit/loading.ts";
 import { Failure } from "../kit/notices.tsx";
 import { Ago, Badge, Foreign } from "../kit/text.tsx";
+import { canEdit } from "./binding-dialogs.tsx";
 import { usePlace } from "./place.ts";
 import { canBind, canCopy, type Task } from "./tasks.tsx";
 
@@ -136,7 +138,7 @@ function Bindings({ secret, onTask }: Props): VNode {
               <Foreign text={terms(binding)} />
             </p>
           </div>
-          {binding.kind !== "aws" && (
+          {canEdit(binding) && (
             <IconButton
               icon="edit"
               label={`Edit the binding to ${binding.host}`}
@@ -155,7 +157,7 @@ function Bindings({ secret, onTask }: Props): VNode {
 }
 
 function terms(binding: Binding): string {
-  return /^\S+ \((.*)\)$/.exec(describeBinding(binding))?.[1] ?? "Bearer token, in any request";
+  return /^\S+ \((.*)\)$/.exec(describeBinding(binding))?.[1] ?? protocolOf(binding)?.schema.form.usual ?? "";
 }
 
 function whyUnbound({ kind, sign_only }: SecretInfo): string {

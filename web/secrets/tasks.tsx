@@ -1,6 +1,6 @@
 /** What can be done to a secret. Each task is a dialog. */
 import type { VNode } from "preact";
-import type { Binding } from "../../src/protocols/binding.ts";
+import type { Binding } from "../../src/base/binding.ts";
 import type { SecretInfo } from "../../src/vault/secrets/secret-info.ts";
 import { FormDialog } from "../kit/dialog.tsx";
 import { useToast } from "../kit/toasts.tsx";

@@ -1,5 +1,6 @@
 import type { Duplex, Readable, Writable } from "node:stream";
 import type { Field } from "./fields.ts";
+import type { Filter } from "./filter.ts";
 import type { Scheme, Target } from "./host.ts";
 
 /** Where requests go. It comes from the CONNECT or SOCKS target, never from a header. */
@@ -42,6 +43,25 @@ export interface Reply extends ReplyHead {
   /** After a 101, the connection itself. */
   readonly upgraded?: Duplex;
   trailers(): readonly Field[];
+}
+
+/** How one reply gets to the guest. */
+export interface ReplyPlan {
+  /** Has a Content-Length only if it is sure to hold. */
+  readonly head: ReplyHead;
+  /** To be undone first, outermost first. */
+  readonly codings: readonly string[];
+  readonly filter: Filter;
+  /** What the upstream said that it would send. */
+  readonly length?: number;
+  readonly bodiless: boolean;
+  trailers(): readonly Field[];
+}
+
+/** What to ask the upstream, and how to treat its answer. */
+export interface Handling {
+  readonly fields: readonly Field[];
+  plan(reply: Reply): ReplyPlan;
 }
 
 /** The guest's side of one request. */

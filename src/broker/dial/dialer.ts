@@ -8,6 +8,7 @@ import { isAddress, type Scheme, type Target, unbracketed } from "../../base/net
 import type { Origin } from "../../base/net/messages.ts";
 import { allowHint, hostAndPort, Refusal, safeCode, upstreamFailure } from "../../base/net/refusal.ts";
 import { type CompanyProxy, companyProxyFor, findRedirect, type Redirect } from "../../base/net/route.ts";
+import type { TlsTrust } from "../../protocols/protocol.ts";
 import { loadDns, loadHttp } from "../builtins.ts";
 
 export type Resolver = (name: string) => Promise<readonly string[]>;
@@ -30,12 +31,8 @@ export interface DialRoute {
   readonly proxy?: CompanyProxy;
 }
 
-export interface TlsWishes {
+interface TlsWishes extends TlsTrust {
   readonly protocols?: string[];
-  /** The name, and so the issuer too, by default. Only a database's URL can ask for less. */
-  readonly checks?: "name" | "issuer" | "nothing";
-  /** In PEM, in the place of all that is trusted otherwise. */
-  readonly roots?: string;
 }
 
 /** Hands a socket to the dial in progress, which destroys it if it fails or runs out of time. */
@@ -77,7 +74,7 @@ export class Dialer {
   }
 
   /** Starts TLS on a connection that began without it. */
-  upgrade(socket: Socket, target: Target, tls: TlsWishes): Promise<TLSSocket> {
+  upgrade(socket: Socket, target: Target, tls: TlsTrust): Promise<TLSSocket> {
     return this.#dial(target, (keep) => this.#handshake(keep(socket), target, tls, keep));
   }
 

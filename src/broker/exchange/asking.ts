@@ -2,12 +2,10 @@
 import { isUtf8 } from "node:buffer";
 import { fieldValue } from "../../base/net/fields.ts";
 import type { Origin, RequestHead } from "../../base/net/messages.ts";
-import { isAmbiguousPath, matchesPath } from "../../base/net/path-rule.ts";
 import { Refusal } from "../../base/net/refusal.ts";
-import type { Limits } from "../../protocols/binding.ts";
-import { claimedMethods, overrides, overridesPath, splitUrl } from "../../protocols/http/limits.ts";
+import { hasLimits, mayFallUnder, overrides, reaches, splitUrl } from "../../protocols/request-limits.ts";
 import { MAX_SHOWN_BYTES } from "../limits.ts";
-import { type Rules, reaches } from "../rules.ts";
+import type { Rules } from "../rules.ts";
 import type { ApprovalRequest } from "../types.ts";
 
 export type RequestSummary = Omit<ApprovalRequest, "keys" | "host" | "signal">;
@@ -16,20 +14,9 @@ export type RequestSummary = Omit<ApprovalRequest, "keys" | "host" | "signal">;
 export function keysThatAsk(request: RequestHead, origin: Origin, rules: Rules): string[] {
   return rules.grants.flatMap((grant) => {
     const { binding } = grant;
-    const asks = binding.ask && "paths" in binding && reaches(grant, origin) && mayFallUnder(binding, request);
+    const asks = binding.ask && hasLimits(binding) && reaches(grant, origin) && mayFallUnder(binding, request);
     return asks ? grant.credential.key : [];
   });
-}
-
-/** A limit lets through what surely matches. A question is put for all that a server might read as a match. */
-export function mayFallUnder({ methods, paths }: Limits, request: RequestHead): boolean {
-  const claimed = claimedMethods(request).flatMap((method) => (method === "HEAD" ? [method, "GET"] : method));
-  if (methods.length > 0 && !claimed.some((method) => methods.includes(method.trim()))) return false;
-  const { path } = splitUrl(request.url);
-  if (paths.length === 0 || isAmbiguousPath(path) || overridesPath(request) || /[{;]|%7b|%3b/i.test(path)) return true;
-  const lower = path.replace(/%[46][1-9a-f]|%[57][0-9a]/gi, (letter) => decodeURIComponent(letter)).toLowerCase();
-  const bare = lower.replace(/(\/|(\.|%2e)\w*|%20)+$/, "");
-  return paths.some((glob) => [lower, bare, `${bare}/`].some((spelled) => matchesPath(glob.toLowerCase(), spelled)));
 }
 
 /** Whether the body is short enough to be read first and shown. */

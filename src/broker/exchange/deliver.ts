@@ -1,10 +1,9 @@
 import type { Readable } from "node:stream";
 import { fieldValue, withField } from "../../base/net/fields.ts";
 import { filterWhole, join, joinAll, NOTHING } from "../../base/net/filter.ts";
-import type { Responder } from "../../base/net/messages.ts";
+import type { ReplyPlan, Responder } from "../../base/net/messages.ts";
 import { MAX_BUFFERED_REPLY_BYTES } from "../limits.ts";
 import { decode } from "../scrub/codings.ts";
-import type { ReplyPlan } from "../scrub/reply.ts";
 
 /** How long a stream's last bytes wait for more, unless they end a line. */
 const PAUSE_MS = 25;

@@ -1,16 +1,22 @@
 import { Readable } from "node:stream";
 import { fieldValue, without } from "../../base/net/fields.ts";
-import { formatTarget } from "../../base/net/host.ts";
-import type { GuestRequest, Origin, RequestHead, Responder, UpstreamRequest } from "../../base/net/messages.ts";
+import { formatTarget, matchesHost } from "../../base/net/host.ts";
+import type {
+  GuestRequest,
+  Handling,
+  Origin,
+  RequestHead,
+  Responder,
+  UpstreamRequest,
+} from "../../base/net/messages.ts";
 import { admit, hostAndPort, isAdmitted, Refusal, toRefusal, upstreamFailure } from "../../base/net/refusal.ts";
-import type { Binding } from "../../protocols/binding.ts";
-import type { Claim } from "../../protocols/protocol.ts";
-import { claimRequest } from "../../protocols/registry.ts";
+import { PROTOCOLS } from "../../protocols/kinds.ts";
+import type { Claim, Claimant, Grant, Protocol, Scrubbed } from "../../protocols/protocol.ts";
 import type { Pool, Pools } from "../dial/pools.ts";
 import { type Attempt, newAttempt } from "../journal.ts";
 import { MAX_SHOWN_BYTES, type Timeouts } from "../limits.ts";
-import type { Grant, Rules } from "../rules.ts";
-import type { Handling } from "../scrub/reply.ts";
+import type { Rules } from "../rules.ts";
+import { scrubbed, untouched } from "../scrub/reply.ts";
 import type { Tenant, Watcher } from "../tenant.ts";
 import { hasShortBody, keysThatAsk, questionAbout } from "./asking.ts";
 import { Clock } from "./clock.ts";
@@ -33,11 +39,23 @@ export interface GuestConnection extends Services {
 
 const IDEMPOTENT = /^(GET|HEAD|OPTIONS|PUT|DELETE)$/;
 
+type Claimants = readonly (readonly [Protocol, Claimant])[];
+
+/** Loaded by the first request. The default kind comes last, since it takes whatever no other does. */
+let claimants: Claimants | undefined;
+
+async function loadClaimants(): Promise<Claimants> {
+  const loading = PROTOCOLS.flatMap(
+    (each) => each.requests?.load().then((claimant) => [each, claimant] as const) ?? [],
+  );
+  return (await Promise.all(loading)).reverse();
+}
+
 /** One request in any version of HTTP: check, inject, record, send, scrub. It ends exactly once. */
 export class Exchange implements Watcher {
   readonly #attempt: Attempt;
   #state: "asking" | "answering" | "over" = "asking";
-  #used: readonly Grant<Binding>[] = [];
+  #used: readonly Grant[] = [];
   #cancel?: () => void;
   #clock?: Clock;
 
@@ -77,10 +95,12 @@ export class Exchange implements Watcher {
   async #run(): Promise<void> {
     const { tenant, origin, pools } = this.channel;
     const { request } = this;
+    claimants ??= await loadClaimants();
+    if (!this.#isOn()) return;
     tenant.check();
     checkRequest(request, origin);
     const head = { method: request.method, url: request.url, fields: forwardedFields(request) };
-    let claimed = this.#claim(head);
+    let claimed = this.#claim(claimants, head);
     const shown = claimed.asking.length > 0 && hasShortBody(head);
     const limit = claimed.claim.bodyLimit ?? (shown ? MAX_SHOWN_BYTES : undefined);
     let body: Buffer | undefined;
@@ -91,7 +111,7 @@ export class Exchange implements Watcher {
       this.#clock?.stop();
       if (!this.#isOn()) return;
       // The policy may have changed meanwhile.
-      claimed = this.#claim({ ...head, fields: without(head.fields, "expect") });
+      claimed = this.#claim(claimants, { ...head, fields: without(head.fields, "expect") });
     }
 
     const prepared = claimed.claim.prepare(body);
@@ -108,7 +128,7 @@ export class Exchange implements Watcher {
     this.#attempt.keys = keys;
     if (!this.#isOn()) return;
 
-    const sealed = await prepared.seal(tenant.scrubber, request.body);
+    const sealed = await prepared.seal(claimed.handle, request.body);
     if (!this.#isOn()) return;
     if (sealed.body instanceof Readable && sealed.body !== request.body) {
       sealed.body.on("error", (error) => this.#fail(toRefusal(error)));
@@ -119,12 +139,18 @@ export class Exchange implements Watcher {
   }
 
   /** A kind's own refusal goes first, since it knows better what to ask the user for. */
-  #claim(head: RequestHead): { claim: Claim; exact: boolean; asking: readonly string[] } {
+  #claim(all: Claimants, head: RequestHead): { claim: Claim; handle: Scrubbed; exact: boolean; asking: string[] } {
     const { origin, tenant } = this.channel;
     const { rules } = tenant;
-    const claim = claimRequest(head, origin, rules);
+    let claim: Claim | undefined;
+    for (const [protocol, claimant] of all) {
+      claim ??= claimant.claim(head, { origin, grants: rules.grantsOf(protocol), variables: rules.variables });
+    }
+    if (!claim) throw new Refusal("internal_error", "no protocol takes this request");
     const { exact } = admit(rules.judge(origin, origin.scheme), origin, tenant.allowCommand);
-    return { claim, exact, asking: keysThatAsk(head, origin, rules) };
+    const isPlain = origin.scheme === "http" && !rules.lists.bound.some((bound) => matchesHost(bound, origin.host));
+    const handle: Scrubbed = isPlain ? untouched : (request, counted) => scrubbed(request, tenant.scrubber, counted);
+    return { claim, handle, exact, asking: keysThatAsk(head, origin, rules) };
   }
 
   #send(pool: Pool, request: UpstreamRequest, handling: Handling, mayRetry: boolean): void {

@@ -3,7 +3,7 @@ import { endToEnd, type Field, field, fieldItems, fieldValue, withField } from "
 import { DEFAULT_PORTS, formatTarget, parseTarget, type Scheme } from "../../base/net/host.ts";
 import type { GuestRequest, Origin, Responder } from "../../base/net/messages.ts";
 import { hostAndPort, Refusal } from "../../base/net/refusal.ts";
-import { awsError } from "../../protocols/aws/errors.ts";
+import { PROTOCOLS } from "../../protocols/kinds.ts";
 
 /** Refuses a request that names another host than its connection's, or that an upstream could read two ways. */
 export function checkRequest({ method, url, authorities, fields }: GuestRequest, origin: Origin): void {
@@ -60,7 +60,7 @@ export function refuse(responder: Responder, refusal: Refusal, request: GuestReq
     return;
   }
   let fields = refusal.headers.map(([name, value]) => field(name, value));
-  const own = awsError(refusal, request);
+  const [own] = PROTOCOLS.flatMap(({ requests }) => requests?.refusal?.(refusal, request) ?? []);
   if (own) fields = withField(withField(fields, "Content-Type", own.type), "Content-Length", String(own.body.length));
   if (status === 408) fields.push(field("Connection", "close"));
   responder.send({ status, statusText, fields }, request.method === "HEAD" ? undefined : (own?.body ?? refusal.body));

@@ -7,7 +7,7 @@ import { DEFAULT_PORTS, formatTarget, parseTarget } from "../../base/net/host.ts
 import type { GuestRequest, Responder } from "../../base/net/messages.ts";
 import { admit, Refusal, tokenRequired, toRefusal } from "../../base/net/refusal.ts";
 import { hangUp, peek } from "../../os/peek.ts";
-import { isAwsHost } from "../../protocols/aws/binding.ts";
+import { PROTOCOLS } from "../../protocols/kinds.ts";
 import type { Dialer } from "../dial/dialer.ts";
 import { Exchange } from "../exchange/exchange.ts";
 import { refuse, splitAbsoluteUrl } from "../exchange/requests.ts";
@@ -114,9 +114,11 @@ export class Gate {
     attempt.host = formatTarget(target);
     tenant.check(socket);
     const verdict = tenant.rules.judge(target);
-    // An AWS SDK shows the reason only if its request is refused, and not its tunnel.
     const refusedLater =
-      verdict.kind === "unlisted" && isAwsHost(target.host) && tenant.rules.grantsOf("aws").length > 0;
+      verdict.kind === "unlisted" &&
+      PROTOCOLS.some(
+        (each) => each.requests?.refusesByRequest?.(target.host) && tenant.rules.grantsOf(each).length > 0,
+      );
     if (verdict.kind === "bound" || refusedLater) {
       socket.write(agreed);
       return this.#interceptor.intercept(socket, tunnel);

@@ -1,6 +1,6 @@
-import { endToEnd, type Field, field, fieldValue, withField, without } from "../../base/net/fields.ts";
-import { chain, type Filter, UNTOUCHED } from "../../base/net/filter.ts";
-import type { Reply, ReplyHead, RequestHead } from "../../base/net/messages.ts";
+import { endToEnd, field, fieldValue, withField, without } from "../../base/net/fields.ts";
+import { chain, UNTOUCHED } from "../../base/net/filter.ts";
+import type { Handling, Reply, ReplyPlan, RequestHead } from "../../base/net/messages.ts";
 import { Refusal } from "../../base/net/refusal.ts";
 import { charsetFilter } from "./charsets.ts";
 import { acceptReadable, codingsOf, decodedFields } from "./codings.ts";
@@ -8,25 +8,6 @@ import { grpcFilter, isGrpc, messageCoding } from "./grpc.ts";
 import { type ByteRange, isPartial, narrowRange, uncheckable, widenRange } from "./ranges.ts";
 import type { Scrubber } from "./scrubber.ts";
 import { websocketFilter } from "./websocket.ts";
-
-/** How one reply gets to the guest. */
-export interface ReplyPlan {
-  /** Has a Content-Length only if it is sure to hold. */
-  readonly head: ReplyHead;
-  /** To be undone first, outermost first. */
-  readonly codings: readonly string[];
-  readonly filter: Filter;
-  /** What the upstream said that it would send. */
-  readonly length?: number;
-  readonly bodiless: boolean;
-  trailers(): readonly Field[];
-}
-
-/** What to ask the upstream, and how to treat its answer. */
-export interface Handling {
-  readonly fields: readonly Field[];
-  plan(reply: Reply): ReplyPlan;
-}
 
 interface Wishes {
   readonly range?: ByteRange;

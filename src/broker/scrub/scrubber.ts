@@ -2,9 +2,8 @@ import { SecretValue } from "../../base/crypto/secret-value.ts";
 import type { Field } from "../../base/net/fields.ts";
 import { type Filter, filterWhole, join, NOTHING, view } from "../../base/net/filter.ts";
 import { Redactor, type RedactStream } from "../../base/redact/redactor.ts";
-import type { Spelling } from "../../protocols/protocol.ts";
-import { kindOf } from "../../protocols/registry.ts";
-import type { Credential } from "../types.ts";
+import { protocolOf } from "../../protocols/kinds.ts";
+import type { Credential, Scrubbing, Spelling } from "../../protocols/protocol.ts";
 
 /** No encoding that the redactor knows takes more bytes than this for one byte of a value. */
 const WIDEST_ENCODING = 12;
@@ -12,7 +11,7 @@ const MIN_REACH = 1024;
 const MAX_LAG = 8192;
 
 /** Turns every value that the broker has held back into its placeholder. It never forgets one. */
-export class Scrubber implements Disposable {
+export class Scrubber implements Scrubbing, Disposable {
   readonly #redactor = new Redactor([]);
   #reach = MIN_REACH;
 
@@ -25,7 +24,7 @@ export class Scrubber implements Disposable {
     for (const credential of credentials) {
       const { key, value, placeholder, bindings } = credential;
       const alone: readonly Spelling[] = [[value.expose(), placeholder]];
-      const spellings = bindings.map((binding) => kindOf(binding).spellings?.(credential, binding) ?? alone);
+      const spellings = bindings.map((binding) => protocolOf(binding)?.spellings?.(credential, binding) ?? alone);
       for (const [secret, standIn] of bindings.length > 0 ? spellings.flat() : alone) {
         using spelled = SecretValue.copy(secret);
         this.#add(key, spelled, standIn);
@@ -37,7 +36,6 @@ export class Scrubber implements Disposable {
     return this.#redactor.find(bytes) !== undefined;
   }
 
-  /** With `keepLength`, for formats that count their bytes, the placeholder is cut or padded to fit. */
   stream(keepLength = false): Filter {
     return new LaggingStream(this.#redactor.stream({ keepLength }), Math.min(this.#reach, MAX_LAG));
   }

@@ -10,63 +10,30 @@ import { openSession, openVault } from "../../kit/cli/unlocking.ts";
 import { parseManifest } from "../../project/manifest/file.ts";
 import { allowHosts, trustManifest } from "../../project/trust.ts";
 import { findManifestFile, trustedContent } from "../../project/workspace.ts";
-import { awsBindings } from "../../protocols/aws/binding.ts";
-import { type Binding, checkBoundHost, checkLimits, describeBinding, httpBinding } from "../../protocols/binding.ts";
-import { picksOut } from "../../protocols/merge-bindings.ts";
-import { bindPostgres, bindSecret, unbindSecret } from "../../vault/secrets/bindings.ts";
+import { DEFAULT_PROTOCOL, describeBinding, PROTOCOLS } from "../../protocols/kinds.ts";
+import { picksOut } from "../../protocols/request-limits.ts";
+import type { BindingSchema, Term } from "../../protocols/schema.ts";
+import { bindByValue, bindSecret, unbindSecret } from "../../vault/secrets/bindings.ts";
 import type { SecretInfo } from "../../vault/secrets/secret-info.ts";
 
-interface BindFlags {
-  header?: string;
-  prefix?: string;
-  basic?: string;
-  in?: string[];
-  method?: string[];
-  path?: string[];
-  add?: boolean;
-  ask?: boolean;
-  postgres?: boolean;
-  aws?: string[];
-  region?: string[];
-  keyId?: string;
-  sessionToken?: string;
-}
+type BindFlags = Readonly<Record<string, unknown>> & { readonly ask?: boolean; readonly add?: boolean };
 
-/** The flags of each kind of binding, besides --ask. */
-const FLAGS: Readonly<Record<Binding["kind"], readonly (keyof BindFlags)[]>> = {
-  http: ["header", "prefix", "basic", "in", "method", "path", "add"],
-  aws: ["aws", "region", "keyId", "sessionToken", "method", "path", "add"],
-  postgres: ["postgres"],
-};
+const ASK: Term = { name: "ask", flag: "--ask", help: "hold these requests until you answer with unseen approve" };
+const ADD: Term = { name: "add", flag: "--add", help: "keep the bindings that it has for these hosts" };
+const SCHEMAS = PROTOCOLS.map(({ schema }) => schema);
 
 export function register(program: UnseenCommand): void {
-  program
+  const binding = program
     .command("bind")
     .description("say where a secret may go (needs the password)")
     .argument("<key>")
     .argument("[host...]", "name, *.name or name:port; http://name permits plain HTTP")
-    .option("--header <name>", "the header that carries it (default: Authorization)")
-    .option("--prefix <text>", 'what goes before it (default: "Bearer " in Authorization, else nothing)')
-    .option("--basic <user>", "send it as the password of this user, in Basic")
-    .repeated("--in <place>", "also swap it in query:NAME, body:FIELD or path")
-    .repeated("--method <method>", "only with this method")
-    .repeated("--path <glob>", "only on these paths")
-    .option("--ask", "hold these requests until you answer with unseen approve")
-    .option("--postgres", "it is a postgres:// URL, with which the broker logs in")
-    .repeated("--aws <service>", "it is an AWS secret key, for this service; service:Action if that mints credentials")
-    .repeated("--region <region>", "with --aws, in this region")
-    .option("--key-id <key>", "with --aws, the variable with the key's id (default: AWS_ACCESS_KEY_ID)")
-    .option("--session-token <key>", "with --aws, the variable with its token (default: AWS_SESSION_TOKEN)")
-    .option("--add", "keep the bindings that it has for these hosts")
-    .examples(
-      "unseen bind API_KEY api.example.com",
-      "unseen bind MAPS_KEY maps.example.com --in query:key",
-      "unseen bind STRIPE_KEY api.stripe.com --method GET --path '/v1/charges/**'",
-      "unseen bind STRIPE_KEY api.stripe.com --ask --method POST --path '/v1/refunds/**'",
-      "unseen bind DATABASE_URL --postgres",
-      "unseen bind AWS_SECRET_ACCESS_KEY --aws s3,dynamodb --region eu-west-1",
-    )
+    .examples(...SCHEMAS.flatMap(({ examples }) => examples.map((example) => `unseen bind ${example}`)))
     .action(action(bind));
+  const terms = [...DEFAULT_PROTOCOL.schema.terms, ASK, ...SCHEMAS.flatMap((schema) => schema.terms), ADD];
+  for (const { flag, value, list, help } of new Map(terms.map((term) => [term.flag, term])).values()) {
+    binding[list ? "repeated" : "option"](value ? `${flag} <${value}>` : flag, help);
+  }
 
   program
     .command("unbind")
@@ -92,54 +59,46 @@ export function register(program: UnseenCommand): void {
 
 async function bind(context: Context, key: string, hosts: string[], flags: BindFlags): Promise<void> {
   checkKeyName(key);
-  const kind = kindOf(hosts, flags);
-  if (kind === "postgres") {
-    const { secret, warnings } = await bindPostgres(await openSession(context, "bind"), key, flags.ask);
+  const schema = chosenSchema(hosts, flags);
+  const terms = Object.fromEntries(schema.terms.map((term) => [term.name, given(flags, term)]));
+  const bindings = schema.make({ key, hosts, terms, ask: flags.ask ?? false });
+  const session = await openSession(context, "bind");
+  if (typeof bindings === "function") {
+    const { secret, warnings } = await bindByValue(session, key, bindings);
     warnings.forEach(context.warn);
     return showBindings(context, secret);
   }
-  const bindings = bindingsFor(key, hosts, flags);
-  const session = await openSession(context, "bind");
   const secret = await bindSecret(session, key, bindings, flags);
   if (secret.length !== null && secret.length < MIN_REDACTED_BYTES) {
     context.warn(`${key} is shorter than ${MIN_REDACTED_BYTES} bytes, so it cannot be scrubbed from replies`);
   }
-  const minting = new Set(bindings.flatMap((binding) => (binding.kind === "aws" ? binding.minting : [])));
-  if (minting.size > 0) context.warn(`a sandbox will see the real credentials that come of ${[...minting].join(", ")}`);
+  schema.cautions?.(bindings).forEach(context.warn);
   showBindings(context, secret);
   const narrow = bindings.find(({ host }) => secret.bindings.every((each) => each.host !== host || picksOut(each)));
   if (narrow) context.out.note(`Other requests to ${narrow.host} do not get ${key}. To let them, bind it with --add.`);
 }
 
-function kindOf(hosts: readonly string[], flags: BindFlags): Binding["kind"] {
-  const kind = flags.postgres ? "postgres" : flags.aws ? "aws" : "http";
-  const stray = Object.values(FLAGS)
-    .flat()
-    .find((flag) => flags[flag] !== undefined && !FLAGS[kind].includes(flag));
-  if (stray) {
-    const flag = `--${stray.replace(/[A-Z]/, (letter) => `-${letter.toLowerCase()}`)}`;
-    throw new UnseenError("ERR_USAGE", kind === "http" ? `${flag} needs --aws` : `${flag} does not go with --${kind}`);
+function chosenSchema(hosts: readonly string[], flags: BindFlags): BindingSchema {
+  const schema = SCHEMAS.find(({ chosenBy }) => chosenBy && given(flags, chosenBy)) ?? DEFAULT_PROTOCOL.schema;
+  const own = termsOf(schema).map(({ flag }) => flag);
+  for (const other of SCHEMAS) {
+    const stray = termsOf(other).find((term) => given(flags, term) !== undefined && !own.includes(term.flag));
+    const fault = schema.chosenBy ? `does not go with ${schema.chosenBy.flag}` : `needs ${other.chosenBy?.flag}`;
+    if (stray) throw new UnseenError("ERR_USAGE", `${stray.flag} ${fault}`);
   }
-  if (kind === "postgres" && hosts.length > 0)
-    throw new UnseenError("ERR_USAGE", "--postgres takes its host from the URL");
-  if (kind !== "http" || hosts.length > 0) return kind;
-  throw new UnseenError("ERR_USAGE", "bind needs a host, --postgres or --aws", "unseen bind API_KEY api.example.com");
+  if (schema.chosenBy || hosts.length > 0) return schema;
+  const ways = ["a host", ...SCHEMAS.flatMap(({ chosenBy }) => chosenBy?.flag ?? [])];
+  const needed = `${ways.slice(0, -1).join(", ")} or ${ways.at(-1)}`;
+  throw new UnseenError("ERR_USAGE", `bind needs ${needed}`, `unseen bind ${schema.examples[0]}`);
 }
 
-function bindingsFor(key: string, hosts: readonly string[], flags: BindFlags): Binding[] {
-  const {
-    header,
-    prefix,
-    basic: basicUser,
-    in: places,
-    aws: services,
-    region: regions = [],
-    keyId,
-    sessionToken,
-  } = flags;
-  const limits = checkLimits({ methods: flags.method, paths: flags.path, ask: flags.ask });
-  if (!services) return hosts.map((host) => httpBinding(host, { header, prefix, basicUser, places, ...limits }));
-  return awsBindings(key, { services, regions, hosts: hosts.map(checkBoundHost), limits, keyId, sessionToken });
+function termsOf({ terms, single }: BindingSchema): readonly Term[] {
+  return single ? terms : [...terms, ADD];
+}
+
+/** Commander gives `--key-id` as `keyId`. */
+function given(flags: BindFlags, { flag }: Term): unknown {
+  return flags[flag.slice(2).replace(/-(.)/g, (_, letter: string) => letter.toUpperCase())];
 }
 
 function showBindings(context: Context, secret: SecretInfo): void {

@@ -9,7 +9,7 @@ import { action, type Context } from "../../kit/cli/context.ts";
 import { localTime } from "../../kit/cli/output.ts";
 import { openSession, readValue } from "../../kit/cli/unlocking.ts";
 import { isTerminal } from "../../os/terminal/terminal.ts";
-import { describeBinding } from "../../protocols/binding.ts";
+import { describeBinding } from "../../protocols/kinds.ts";
 import { describeSecret, formatAddress, listSecrets } from "../../vault/listing.ts";
 import type { Facts } from "../../vault/secrets/facts.ts";
 import { setSecret } from "../../vault/secrets/put.ts";

@@ -12,6 +12,7 @@ import { DEFAULT_MANIFEST } from "../../project/manifest/manifest.ts";
 import { effectivePolicy, type PolicyTerms } from "../../project/policy.ts";
 import type { Session } from "../../project/trust.ts";
 import { workspaceOf } from "../../project/workspace.ts";
+import { protocolOf } from "../../protocols/kinds.ts";
 import { Contents, type SecretSpec } from "../../vault/secrets/contents.ts";
 import { readAll } from "../../vault/secrets/reading.ts";
 import type { Surroundings } from "../../vault/session.ts";
@@ -116,7 +117,7 @@ export class ServedPlace implements AsyncDisposable {
     this.scrubber.learn(current.credentials);
     const credentials = current.credentials.map((credential) => ({
       ...credential,
-      bindings: credential.bindings.filter(({ kind }) => kind === "http"),
+      bindings: credential.bindings.filter((binding) => protocolOf(binding)?.servesTenants),
     }));
     const next = { ...current, credentials };
     const sameValues = credentials.every(({ value }, index) => value === this.policy.credentials[index]?.value);

@@ -1,6 +1,6 @@
 /** The markup of the request page. It has no script, and whatever an agent wrote is escaped. */
 import { createHash } from "node:crypto";
-import { describeBinding } from "../../protocols/binding.ts";
+import { describeBinding } from "../../protocols/kinds.ts";
 import { formatAddress } from "../../vault/listing.ts";
 import type { WantedSecret } from "./wanted-secret.ts";
 

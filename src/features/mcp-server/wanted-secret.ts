@@ -1,5 +1,6 @@
 /** A secret that an agent lacks and asks the user for. It can only ever be added, never replace one. */
 
+import type { Binding } from "../../base/binding.ts";
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { checkKeyName } from "../../base/names.ts";
@@ -8,8 +9,7 @@ import { PROVIDERS } from "../../base/values/providers.ts";
 import { INHERITED } from "../../os/process/environment.ts";
 import { injectsUnbound } from "../../project/policy.ts";
 import type { Workspace } from "../../project/workspace.ts";
-import { type Binding, describeBinding, httpBinding } from "../../protocols/binding.ts";
-import { recognise } from "../../protocols/catalogue.ts";
+import { describeBinding, hostBindings, KINDS } from "../../protocols/kinds.ts";
 import { type Address, listSecrets } from "../../vault/listing.ts";
 import { putSecret } from "../../vault/secrets/put.ts";
 import { soundSecret, writeSecret } from "../../vault/secrets/secret-rows.ts";
@@ -54,7 +54,7 @@ export async function recordWish(scope: ProjectScope, wish: Wish): Promise<Wante
     const message = `${key} changes how programs behave, so it cannot be requested`;
     throw new UnseenError("ERR_DENIED", message, `the user can store it with unseen set ${key}`);
   }
-  const proposed = wish.hosts?.map((host) => httpBinding(host, { header: wish.header })) ?? [];
+  const proposed = hostBindings(wish.hosts ?? [], { header: wish.header });
   const bindings = proposed.length > 0 ? proposed : usualBindings(key);
   return withSession(scope, wish, async (session) => {
     const { address, manifest } = session.workspace;
@@ -76,7 +76,7 @@ export async function hasValue(queries: Queries, { address, manifest }: Workspac
 export async function grantWish(scope: ProjectScope, wanted: WantedSecret, answer: WishAnswer): Promise<void> {
   const { key, address } = wanted;
   if (answer.value.length === 0) throw new UnseenError("ERR_EMPTY_VALUE", "the value is empty; nothing was stored");
-  const bindings = [...(answer.bind ? wanted.bindings : []), ...(answer.host ? [httpBinding(answer.host)] : [])];
+  const bindings = [...(answer.bind ? wanted.bindings : []), ...hostBindings(answer.host ? [answer.host] : [])];
   const bind = bindings.length > 0;
   if (bind && !answer.password) throw new UnseenError("ERR_PASSWORD_REQUIRED", "a binding needs the master password");
   await withSession(scope, { environment: address.environment, password: answer.password }, (session) =>
@@ -93,8 +93,8 @@ export async function grantWish(scope: ProjectScope, wanted: WantedSecret, answe
 }
 
 /** What the catalogue would say of a typical key under this name, since there is no value yet. */
-function usualBindings(key: string): Binding[] {
+function usualBindings(key: string): readonly Binding[] {
   const provider = PROVIDERS.find(({ stems }) => stems.some((stem) => key.startsWith(`${stem}_`)));
   const [prefix = ""] = [...(provider?.prefixes ?? []), ...(provider?.sharedPrefixes ?? [])];
-  return recognise(key, Buffer.from(prefix + "x".repeat(32)))?.bindings ?? [];
+  return KINDS.recognise(key, Buffer.from(prefix + "x".repeat(32)))?.bindings ?? [];
 }

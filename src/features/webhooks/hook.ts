@@ -1,5 +1,6 @@
 import { type AuditEntry, readAudit } from "../../audit/log.ts";
 import { explain } from "../../base/errors.ts";
+import { PROTOCOLS } from "../../protocols/kinds.ts";
 import type { Queries } from "../../vault/store/database.ts";
 import type { Receiver } from "./receiver.ts";
 
@@ -85,7 +86,8 @@ export class Hook implements AsyncDisposable {
 function payloadOf({ name, event }: HookSpec, entry: AuditEntry): Record<string, unknown> {
   const { id, time, project, environment, sandbox, outcome, keys } = entry;
   const { method, scheme = "https", host, path, status, latency_ms } = entry.detail;
-  const url = `${method === "POSTGRES" ? "postgres" : scheme}://${host}${path ?? ""}`;
+  const login = PROTOCOLS.find(({ kind, stream }) => stream && kind.toUpperCase() === method);
+  const url = `${login?.kind ?? scheme}://${host}${path ?? ""}`;
   const request = { method, url, host, status, latency_ms };
   const use = { outcome, secret_used: keys.length > 0, keys };
   return { event, hook: name, id, time, project, environment, sandbox, ...request, ...use };

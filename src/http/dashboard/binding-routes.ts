@@ -2,22 +2,53 @@ import { z } from "zod";
 import { checkKeyName } from "../../base/names.ts";
 import { type Route, route } from "../../kit/http/route.ts";
 import { keyParam, password, secretFacts, texts, where } from "../../kit/http/schemas.ts";
-import { awsBindings } from "../../protocols/aws/binding.ts";
-import { checkLimits, httpBinding } from "../../protocols/binding.ts";
-import { bindPostgres, bindSecret, replaceBinding } from "../../vault/secrets/bindings.ts";
+import { DEFAULT_PROTOCOL, hostBindings, PROTOCOLS } from "../../protocols/kinds.ts";
+import type { Protocol } from "../../protocols/protocol.ts";
+import type { Term } from "../../protocols/schema.ts";
+import { bindByValue, bindSecret, replaceBinding } from "../../vault/secrets/bindings.ts";
+import { termSchema } from "../routes/access.ts";
 
-const asking = z.strictObject({ ask: z.boolean(), password: password.unwrap() });
+const MAX_ITEMS = 100;
 
-const binding = z.strictObject({
-  host: z.string(),
-  header: z.string().optional(),
-  prefix: z.string().optional(),
-  basic_user: z.string().optional(),
-  places: texts,
-  methods: texts,
-  paths: texts,
-  ask: z.boolean(),
-});
+/** A list is never left out, so that no limit is lifted by oversight. */
+function formFields({ schema }: Protocol): Record<string, z.ZodType> {
+  const fieldSchema = (term: Term): z.ZodType => {
+    const text = term.field?.pattern ? z.string().regex(term.field.pattern) : z.string();
+    if (!term.list) return term.field?.pattern ? text.optional() : termSchema(term);
+    if (!term.field?.required) return texts;
+    return z
+      .array(text)
+      .min(term === schema.chosenBy ? 1 : 0)
+      .max(MAX_ITEMS);
+  };
+  return Object.fromEntries(schema.terms.filter(({ field }) => field).map((term) => [term.name, fieldSchema(term)]));
+}
+
+/** The default kind has the API's own route. */
+function routeOf(protocol: Protocol): Route {
+  const { kind, schema } = protocol;
+  return route({
+    id: `bind${kind.replace(/./, (letter) => letter.toUpperCase())}`,
+    method: "POST",
+    path: `/secrets/:key/bindings/${kind}`,
+    summary: `Bind a secret for ${schema.title}; needs the password`,
+    dashboardOnly: true,
+    params: keyParam,
+    query: where,
+    body: z.strictObject({ ask: z.boolean(), password: password.unwrap(), ...formFields(protocol) }),
+    result: z.union([secretFacts, z.object({ warnings: z.array(z.string()) })]),
+    async handle(call, { params, query, body: { ask, password, ...terms } }) {
+      const key = checkKeyName(params.key);
+      const made = schema.make({ key, hosts: [], terms, ask });
+      const session = await call.session(query, password);
+      return typeof made === "function"
+        ? bindByValue(session, key, made)
+        : bindSecret(session, key, made, { add: true });
+    },
+  });
+}
+
+const binding = z.strictObject({ host: z.string(), ...formFields(DEFAULT_PROTOCOL), ask: z.boolean() });
 
 export const bindingRoutes: readonly Route[] = [
   route({
@@ -31,45 +62,9 @@ export const bindingRoutes: readonly Route[] = [
     body: z.strictObject({ old: z.looseObject({}), next: binding.optional(), password: password.unwrap() }),
     result: secretFacts,
     async handle(call, { params, query, body: { old, next, password } }) {
-      const checked = next && httpBinding(next.host, { ...next, basicUser: next.basic_user });
+      const [checked] = next ? hostBindings([next.host], next, next.ask) : [];
       return replaceBinding(await call.session(query, password), checkKeyName(params.key), old, checked);
     },
   }),
-  route({
-    id: "bindPostgres",
-    method: "POST",
-    path: "/secrets/:key/bindings/postgres",
-    summary: "Bind a connection URL to the server that it names; needs the password",
-    dashboardOnly: true,
-    params: keyParam,
-    query: where,
-    body: asking,
-    result: z.object({ warnings: z.array(z.string()) }),
-    async handle(call, { params, query, body }) {
-      return bindPostgres(await call.session(query, body.password), checkKeyName(params.key), body.ask);
-    },
-  }),
-  route({
-    id: "bindAws",
-    method: "POST",
-    path: "/secrets/:key/bindings/aws",
-    summary: "Bind a secret access key to services in regions; needs the password",
-    dashboardOnly: true,
-    params: keyParam,
-    query: where,
-    // Without `service:Action`, which would let a sandbox mint real credentials.
-    body: asking.extend({
-      services: z
-        .array(z.string().regex(/^[^:]*$/))
-        .min(1)
-        .max(100),
-      regions: texts.max(100),
-    }),
-    result: secretFacts,
-    async handle(call, { params, query, body: { services, regions, ask, password } }) {
-      const key = checkKeyName(params.key);
-      const bindings = awsBindings(key, { services, regions, hosts: [], limits: checkLimits({ ask }) });
-      return bindSecret(await call.session(query, password), key, bindings, { add: true });
-    },
-  }),
+  ...PROTOCOLS.filter((protocol) => protocol !== DEFAULT_PROTOCOL).map(routeOf),
 ];

@@ -4,17 +4,18 @@ import { parseHostPattern } from "../../base/net/host.ts";
 import { type Route, route } from "../../kit/http/route.ts";
 import { keyParam, password, secretFacts, texts, where } from "../../kit/http/schemas.ts";
 import { allowHosts } from "../../project/trust.ts";
-import { httpBinding } from "../../protocols/binding.ts";
+import { DEFAULT_PROTOCOL, hostBindings } from "../../protocols/kinds.ts";
+import type { Term } from "../../protocols/schema.ts";
 import { bindSecret, unbindSecret } from "../../vault/secrets/bindings.ts";
+
+export function termSchema({ list, value, apiNote }: Term): z.ZodOptional {
+  const schema = (list ? texts : value ? z.string() : z.boolean()).optional();
+  return apiNote ? schema.describe(apiNote) : schema;
+}
 
 const newBindings = z.strictObject({
   hosts: texts.min(1),
-  header: z.string().optional(),
-  prefix: z.string().optional(),
-  basic_user: z.string().optional(),
-  places: texts.optional().describe("As `bind --in` takes them."),
-  methods: texts.optional(),
-  paths: texts.optional(),
+  ...Object.fromEntries(DEFAULT_PROTOCOL.schema.terms.map((term) => [term.name, termSchema(term)])),
   ask: z.boolean().optional(),
   add: z.boolean().optional().describe("Keep the bindings that it has for these hosts."),
   password,
@@ -31,8 +32,8 @@ export const accessRoutes: readonly Route[] = [
     body: newBindings,
     result: secretFacts,
     async handle(call, { params, query, body }) {
-      const { hosts, basic_user: basicUser, add, password, ...options } = body;
-      const bindings = hosts.map((host) => httpBinding(host, { ...options, basicUser }));
+      const { hosts, ask, add, password, ...terms } = body;
+      const bindings = hostBindings(hosts, terms, ask);
       return bindSecret(await call.session(query, password), checkKeyName(params.key), bindings, { add });
     },
   }),

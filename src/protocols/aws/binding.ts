@@ -1,9 +1,10 @@
-import { UnseenError } from "../../base/errors.ts";
+import { type Binding, invalidBinding } from "../../base/binding.ts";
 import { checkKeyName } from "../../base/names.ts";
-import type { Binding, Limits } from "../binding.ts";
+import { describeLimits, type Limits } from "../request-limits.ts";
+import { describeAs } from "../schema.ts";
 
 /** For an AWS secret access key, at one service in one region. The broker signs the guest's requests afresh. */
-export interface AwsBinding extends Limits {
+export interface AwsBinding extends Binding, Limits {
   readonly kind: "aws";
   /** The service's usual endpoint, which stands for its others too. With `custom`, a host pattern and no more. */
   readonly host: string;
@@ -53,11 +54,15 @@ const MINTING_CALL =
 
 export function awsBindings(key: string, options: AwsBindingOptions): AwsBinding[] {
   const [calls, regions] = [items(options.services).map(readService), items(options.regions).map(checkRegion)];
-  if (regions.length === 0) throw invalid("--aws needs a region", "add --region us-east-1, or whichever you use");
+  if (regions.length === 0)
+    throw invalidBinding("--aws needs a region", "add --region us-east-1, or whichever you use");
   const keyId = checkKeyName(options.keyId ?? besideKey(key, "ACCESS_KEY_ID"));
   const sessionToken = checkKeyName(options.sessionToken ?? besideKey(key, "SESSION_TOKEN"));
   if (new Set([key, keyId, sessionToken]).size < 3 || key.endsWith("ACCESS_KEY_ID")) {
-    throw invalid("--aws binds the secret key; its id and session token follow it", "bind AWS_SECRET_ACCESS_KEY");
+    throw invalidBinding(
+      "--aws binds the secret key; its id and session token follow it",
+      "bind AWS_SECRET_ACCESS_KEY",
+    );
   }
   const custom = options.hosts.length > 0;
   return [...Map.groupBy(calls, ({ service }) => service)].flatMap(([service, named]) => {
@@ -69,15 +74,6 @@ export function awsBindings(key: string, options: AwsBindingOptions): AwsBinding
       return hosts.map((host) => ({ kind: "aws" as const, host, ...shared }));
     });
   });
-}
-
-/** By name: a key id and a session token go wherever their secret key does, and so have its bindings. */
-export function companionBindings(bindings: readonly Binding[]): Map<string, AwsBinding[]> {
-  const lent = new Map<string, AwsBinding[]>();
-  for (const binding of bindings.filter((each) => each.kind === "aws")) {
-    for (const key of [binding.keyId, binding.sessionToken]) lent.set(key, [...(lent.get(key) ?? []), binding]);
-  }
-  return lent;
 }
 
 /** Host patterns, the usual one first. None covers a name that leads to a server of one of AWS's customers. */
@@ -107,8 +103,10 @@ export function mints(service: string, action: string): boolean {
   return harmless ? !harmless.test(action) : MINTING_CALL.test(action);
 }
 
-export function describeAws({ service, region, minting }: AwsBinding): string[] {
-  return [`AWS ${service} in ${region}`, ...(minting.length > 0 ? [`also ${minting.join(", ")}`] : [])];
+export function describeAws(binding: AwsBinding): string {
+  const { service, region, minting } = binding;
+  const also = minting.length > 0 ? [`also ${minting.join(", ")}`] : [];
+  return describeAs(binding, [`AWS ${service} in ${region}`, ...also, ...describeLimits(binding)]);
 }
 
 function isGlobal(service: string, region: string): boolean {
@@ -126,16 +124,16 @@ function items(lists: readonly string[]): string[] {
 
 function readService(text: string): { service: string; action?: string } {
   const [, service, action] = /^([a-z][a-z0-9-]{1,39})(?::([A-Z][A-Za-z0-9]{1,79}))?$/.exec(text) ?? [];
-  if (!service) throw invalid("--aws takes a service in lower case", "write it like s3, dynamodb or sts:AssumeRole");
+  if (!service)
+    throw invalidBinding("--aws takes a service in lower case", "write it like s3, dynamodb or sts:AssumeRole");
   if (action === undefined || mints(service, action)) return { service, action };
-  throw invalid(`${text} mints no credentials, so ${service} alone covers it`, "to limit calls, use an IAM policy");
+  throw invalidBinding(
+    `${text} mints no credentials, so ${service} alone covers it`,
+    "to limit calls, use an IAM policy",
+  );
 }
 
 function checkRegion(text: string): string {
   if (/^[a-z][a-z0-9-]{1,31}$/.test(text)) return text;
-  throw invalid("a region is a name such as us-east-1");
-}
-
-function invalid(message: string, hint?: string): UnseenError {
-  return new UnseenError("ERR_INVALID_BINDING", message, hint);
+  throw invalidBinding("a region is a name such as us-east-1");
 }

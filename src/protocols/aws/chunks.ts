@@ -1,12 +1,12 @@
 /** S3's signed `aws-chunked` bodies, in which each chunk's signature follows from the one before it. */
 import { createHash } from "node:crypto";
 import { Refusal } from "../../base/net/refusal.ts";
-import { MAX_SIGNED_CHUNK_BYTES } from "../../broker/limits.ts";
 
 /** Signs these lines under the request's own time and scope. */
 export type ChunkSigner = (algorithm: string, lines: readonly string[]) => Promise<string>;
 
 const CHUNK_HEAD = /^([0-9a-f]{1,16});chunk-signature=[0-9a-f]{64}\r\n/i;
+const MAX_SIGNED_CHUNK_BYTES = 16 * 1024 * 1024;
 const MAX_HEAD_BYTES = 99;
 const MAX_TRAILER_BYTES = 4096;
 const TRAILER = /^(.*)x-amz-trailer-signature:[0-9a-f]{64}([\r\n]*)$/is;

@@ -1,8 +1,8 @@
 import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { chain, type Filter, NOTHING, view } from "../../base/net/filter.ts";
+import type { ReplyPlan } from "../../base/net/messages.ts";
 import { Refusal } from "../../base/net/refusal.ts";
 import { Redactor } from "../../base/redact/redactor.ts";
-import type { ReplyPlan } from "../../broker/scrub/reply.ts";
 
 /** The field, in XML or JSON, that comes just before a secret access key. DynamoDB's items have an object there. */
 const MINTED_KEY = /<SecretAccessKey>|(?<!\\)"Secret(?:Access)?Key"\s{0,8}:\s{0,8}"/i;

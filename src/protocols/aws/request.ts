@@ -2,7 +2,7 @@
 import { unescape as unescapeUrl } from "node:querystring";
 import { fieldValue } from "../../base/net/fields.ts";
 import type { RequestHead } from "../../base/net/messages.ts";
-import { splitUrl } from "../http/limits.ts";
+import { splitUrl } from "../request-limits.ts";
 
 export interface SigningScope {
   readonly keyId: string;

@@ -7,10 +7,8 @@ import { type Field, field, fitsHeader, without } from "../../base/net/fields.ts
 import { formatTarget } from "../../base/net/host.ts";
 import type { Origin, RequestHead } from "../../base/net/messages.ts";
 import { Refusal } from "../../base/net/refusal.ts";
-import { scrubbed } from "../../broker/scrub/reply.ts";
-import type { Scrubber } from "../../broker/scrub/scrubber.ts";
-import { splitUrl } from "../http/limits.ts";
-import type { Sealed } from "../protocol.ts";
+import type { Scrubbed, Sealed } from "../protocol.ts";
+import { splitUrl } from "../request-limits.ts";
 import { type ChunkSigner, resignChunks } from "./chunks.ts";
 import { guardReply } from "./reply.ts";
 import { isS3, type SigningScope } from "./request.ts";
@@ -19,7 +17,7 @@ export interface Signing {
   readonly scope: SigningScope;
   readonly origin: Origin;
   readonly credentials: { accessKeyId: string; secretAccessKey: string; sessionToken?: string };
-  readonly scrubber: Scrubber;
+  readonly scrubbed: Scrubbed;
   /** Whether the reply may hold new credentials. */
   readonly minting: boolean;
 }
@@ -34,7 +32,7 @@ export async function signAfresh(request: RequestHead & Pick<Sealed, "body">, si
     throw new Refusal("unusable_value", "the access key id or the session token holds a control character");
   }
   // Scrubbing changes Range and Accept-Encoding, so it comes before the signature.
-  const handling = scrubbed({ ...request, fields: without(request.fields, ...REDONE) }, signing.scrubber, true);
+  const handling = signing.scrubbed({ ...request, fields: without(request.fields, ...REDONE) }, true);
   const s3 = isS3(service);
   const signer = new SignatureV4({
     service,

@@ -1,5 +1,7 @@
+/** Where a value goes in a piece of text, and how it is spelled there. */
 import { renderTemplate } from "../../base/text/template.ts";
-import type { Credential } from "../../broker/types.ts";
+import type { Credential } from "../protocol.ts";
+import type { HttpBinding } from "./binding.ts";
 
 /** Gives the text that takes a secret's place, or nothing to leave its placeholder where it is. */
 export type Swap = (credential: Credential) => string | undefined;
@@ -52,4 +54,36 @@ export function percentEncode(bytes: string, inPath = false): string {
 /** The same for the inside of a JSON string. */
 export function jsonEscape(bytes: string): string {
   return JSON.stringify(Buffer.from(bytes, "latin1").toString()).slice(1, -1);
+}
+
+/** Both arguments hold one byte a character. */
+function basicToken(user: string, password: string): string {
+  return btoa(`${user}:${password}`);
+}
+
+/** The header that a binding adds to a request that brings none. */
+export function addedHeader({ basicUser, prefix }: HttpBinding, value: string): string {
+  return basicUser === undefined ? prefix + value : `Basic ${basicToken(basicUser, value)}`;
+}
+
+/** Fills one header's value, and looks inside it if it is Basic. */
+export function fillHeader(value: string, slots: Slots): string {
+  const [, scheme, token] = /^(basic +)([A-Za-z0-9+/]+=*)$/i.exec(value) ?? [];
+  if (token === undefined) return fillSlots(value, slots);
+  const login = Buffer.from(token, "base64").toString("latin1");
+  const filled = fillSlots(login, slots);
+  return filled === login ? fillSlots(value, slots) : scheme + btoa(filled);
+}
+
+/**
+ * Every spelling in which a binding can put a text on the wire, beside the text itself. The scrubber learns these
+ * very spellings, so what the broker sent is found again whichever encodings the redactor knows.
+ */
+export function sentForms({ basicUser, places }: HttpBinding, bytes: string): string[] {
+  return [
+    // Servers read a header as Latin-1, and write what they read as UTF-8.
+    bytes,
+    ...(basicUser === undefined ? [] : [basicToken(basicUser, bytes)]),
+    ...(places.length === 0 ? [] : [percentEncode(bytes), percentEncode(bytes, true), jsonEscape(bytes)]),
+  ];
 }

@@ -1,15 +1,25 @@
 /** The broker's own login. The guest sees none of it. */
-
-import { hostAndPort, Refusal } from "../../base/net/refusal.ts";
+import { readFile } from "node:fs/promises";
+import type { Socket } from "node:net";
+import { hostAndPort, Refusal, safeCode } from "../../base/net/refusal.ts";
 import { peek } from "../../os/peek.ts";
-import type { ServerLink } from "./connect.ts";
-import { md5 } from "./kind.ts";
+import type { Dial } from "../protocol.ts";
 import { certificateHash, SCRAM, SCRAM_PLUS, Scram } from "./scram.ts";
-import type { PostgresUrl } from "./url.ts";
-import { message, messageReader, type PostgresMessage, PROTOCOL_3_0, ServerRefusal } from "./wire.ts";
+import { md5, type PostgresUrl } from "./url.ts";
+import { message, messageReader, type PostgresMessage, PROTOCOL_3_0, ServerRefusal, SSL_REQUEST } from "./wire.ts";
 
 /** As `require_auth` names them. */
 export type Method = "none" | "password" | "md5" | "scram-sha-256";
+
+/** A connection to the server, and how far it can be trusted. */
+export interface ServerLink {
+  readonly socket: Socket;
+  /** In DER, if the connection has TLS. */
+  readonly certificate?: Uint8Array;
+  /** Whether the certificate proves that this is the server that the URL names. */
+  readonly verified: boolean;
+  readonly loopback: boolean;
+}
 
 export interface ServerGreeting {
   /** The server's settings and notices, and that it is ready. */
@@ -26,6 +36,35 @@ const METHODS: ReadonlyMap<number, Method> = new Map([
   [SASL, "scram-sha-256"],
 ]);
 const MAX_GREETING_MESSAGES = 1000;
+
+/** Connects, with TLS as the URL's sslmode says. */
+export async function connectUpstream(url: PostgresUrl, dial: Dial): Promise<ServerLink> {
+  const { target, sslMode } = url;
+  const roots = url.rootFile === undefined ? undefined : await readRoots(url.rootFile);
+  const { socket: plain, startTls } = await dial();
+  const link = { socket: plain, verified: false, loopback: /^(127\.|::1$)/.test(plain.remoteAddress ?? "") };
+  if (sslMode === "disable") return link;
+
+  plain.write(message("", SSL_REQUEST));
+  // All that has come is taken, so that no byte sent in the clear can pass for one sent under TLS.
+  const answer = await peek(plain, (bytes) => ({ parsed: bytes.toString("latin1"), length: bytes.length }));
+  if (answer === "N" && sslMode === "prefer") return link;
+  if (answer !== "S") {
+    const cause = answer === "N" ? `offers no TLS, which sslmode=${sslMode} needs` : "does not answer as PostgreSQL";
+    throw new Refusal("upstream_failed", `${hostAndPort(target)} ${cause}`);
+  }
+  const checks = sslMode === "verify-full" ? "name" : sslMode === "verify-ca" ? "issuer" : "nothing";
+  const socket = await startTls({ checks, roots });
+  // A public CA signs for anyone, so its word without the name proves nothing.
+  const verified = checks === "name" || (checks === "issuer" && roots !== undefined);
+  return { ...link, socket, verified, certificate: socket.getPeerCertificate().raw };
+}
+
+function readRoots(path: string): Promise<string> {
+  return readFile(path, "latin1").catch((error: unknown) => {
+    throw new Refusal("upstream_certificate", `the URL's sslrootcert cannot be read (${safeCode(error)})`);
+  });
+}
 
 /** Why the server's choice of method is not answered, if it is not. Anyone on the way can make that choice for it. */
 export function whyNotAnswered(method: Method, url: PostgresUrl, link: Omit<ServerLink, "socket">): string | undefined {

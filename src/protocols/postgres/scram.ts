@@ -2,7 +2,6 @@
 import { createHash, createHmac, pbkdf2, randomBytes } from "node:crypto";
 import { fromBER, type ObjectIdentifier, type Sequence } from "asn1js";
 import { Refusal } from "../../base/net/refusal.ts";
-import { loadUtil } from "../../broker/builtins.ts";
 
 export const [SCRAM, SCRAM_PLUS] = ["SCRAM-SHA-256", "SCRAM-SHA-256-PLUS"];
 
@@ -43,7 +42,7 @@ export class Scram {
     if (!nonce.startsWith(this.#nonce) || nonce === this.#nonce || Number(count) > MAX_ITERATIONS) {
       throw new Refusal("upstream_failed", "the server's SCRAM challenge is not valid");
     }
-    const salted = await loadUtil().promisify(pbkdf2)(
+    const salted = await process.getBuiltinModule("node:util").promisify(pbkdf2)(
       saslPrep(password),
       Buffer.from(salt, "base64"),
       Number(count),

@@ -1,6 +1,6 @@
 import { type Filter, filterWhole, join, joinAll, NOTHING, view } from "../../base/net/filter.ts";
 import { Refusal } from "../../base/net/refusal.ts";
-import type { Scrubber } from "../../broker/scrub/scrubber.ts";
+import type { Scrubbing } from "../protocol.ts";
 import { HEADER_BYTES } from "./wire.ts";
 
 /**
@@ -13,7 +13,7 @@ export class MessageScrubber {
   #remaining = 0;
   #stream?: Filter;
 
-  constructor(private readonly scrubber: Scrubber) {}
+  constructor(private readonly scrubber: Scrubbing) {}
 
   /** Whether the guest has whole messages only, so that one of ours can follow. */
   get isBetweenMessages(): boolean {

@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import { UnseenError } from "../../base/errors.ts";
 import { parseTarget, type Target } from "../../base/net/host.ts";
 
@@ -93,6 +94,11 @@ export function guestUrl(url: PostgresUrl, password: string, port: number): stri
 /** True of `shop:shop@`. A guest is told both names, so such a password cannot be kept from it. */
 export function passwordIsAName({ user, database, password }: PostgresUrl): boolean {
   return user.includes(password) || database.includes(password);
+}
+
+/** Of a password and its user, this is what an old server stores, and is enough to log in there. */
+export function md5(content: string | Uint8Array): string {
+  return createHash("md5").update(content).digest("hex");
 }
 
 function sslModeOf(parameters: ReadonlyMap<string, string>): SslMode | undefined {

@@ -1,9 +1,5 @@
+import { type Binding, checkBoundHost } from "../../base/binding.ts";
 import { UnseenError } from "../../base/errors.ts";
-import { whyUnusable } from "../../protocols/bindable.ts";
-import { type Binding, describeBinding, httpBinding } from "../../protocols/binding.ts";
-import { mergeBindings } from "../../protocols/merge-bindings.ts";
-import { postgresBinding, postgresWarnings } from "../../protocols/postgres/binding.ts";
-import { parsePostgresUrl } from "../../protocols/postgres/url.ts";
 import { layeredSecret } from "../layers.ts";
 import { isLive, layersAt } from "../listing.ts";
 import type { Change, VaultSession } from "../session.ts";
@@ -16,7 +12,7 @@ import { readVersion, soundSecret, writeSecret } from "./secret-rows.ts";
 
 const MAX_BINDINGS = 100;
 
-/** `mergeBindings` says what becomes of the bindings that the secret had. */
+/** `BindingKinds.merge` says what becomes of the bindings that the secret had. */
 export function bindSecret(
   session: VaultSession,
   key: string,
@@ -50,14 +46,14 @@ export async function addBindings(
     session.user.warn(`${key} stays withheld from agents; unseen edit ${key} --agent auto lets the binding count`);
   }
   const old = secretInfo(secret).bindings;
-  const merged = mergeBindings(key, old, bindings, add);
+  const merged = change.kinds.merge(key, old, bindings, add);
   const silenced = old.find(({ ask, host }) => ask && !merged.some((each) => each.ask && each.host === host));
-  if (silenced) session.user.warn(`this replaces a binding that asked first: ${describeBinding(silenced)}`);
-  await warnOfMissingKeyId(session, change, bindings);
+  if (silenced) session.user.warn(`this replaces a binding that asked first: ${change.kinds.describe(silenced)}`);
+  await warnOfUnsetCompanions(session, change, bindings);
   const all = [...new Set(merged.map((binding) => JSON.stringify(binding)))];
   if (all.length > MAX_BINDINGS)
     throw new UnseenError("ERR_TOO_LARGE", `a secret has at most ${MAX_BINDINGS} bindings`);
-  change.events.push({ action: "bind", keys: [key], detail: { bindings: bindings.map(describeBinding) } });
+  change.events.push({ action: "bind", keys: [key], detail: { bindings: bindings.map(change.kinds.describe) } });
   const agent = secret.agent === "withhold" ? secret.agent : "auto";
   return writeSecret(change, { ...secret, agent, bindings: `[${all.join()}]` });
 }
@@ -72,25 +68,25 @@ export function replaceBinding(session: VaultSession, key: string, old: object, 
     if (!found) throw new UnseenError("ERR_NOT_FOUND", `that binding of ${key} was changed or removed meanwhile`);
     if (next) await checkUsable(change, secret, [next]);
     const all = bindings.flatMap((binding) => (binding === found ? (next ?? []) : binding));
-    change.events.push({ action: "unbind", keys: [key], detail: { bindings: [describeBinding(found)] } });
-    if (next) change.events.push({ action: "bind", keys: [key], detail: { bindings: [describeBinding(next)] } });
+    change.events.push({ action: "unbind", keys: [key], detail: { bindings: [change.kinds.describe(found)] } });
+    if (next) change.events.push({ action: "bind", keys: [key], detail: { bindings: [change.kinds.describe(next)] } });
     const distinct = new Set(all.map((binding) => JSON.stringify(binding)));
     return writeSecret(change, { ...secret, bindings: `[${[...distinct].join()}]` });
   });
 }
 
-/** Binds a connection URL to the server that it names now. */
-export async function bindPostgres(
+/** For bindings that follow from the value as it is now, as a connection URL's do. */
+export async function bindByValue(
   session: VaultSession,
   key: string,
-  ask?: boolean,
+  make: (value: Uint8Array) => readonly Binding[],
 ): Promise<{ secret: SecretInfo; warnings: string[] }> {
   session.vault.requirePassword("bind");
   const contents = await Contents.open(session);
   using value = await contents.read(checkNotSignOnly(await contents.spec(key)));
-  const binding = postgresBinding(parsePostgresUrl(key, value.expose()), ask);
-  const warnings = postgresWarnings(key, value.expose(), [binding]);
-  return { secret: await bindSecret(session, key, [binding]), warnings };
+  const bindings = make(value.expose());
+  const warnings = session.kinds.warnings(key, value.expose(), bindings);
+  return { secret: await bindSecret(session, key, bindings), warnings };
 }
 
 /** With no hosts, removes every binding. */
@@ -98,7 +94,7 @@ export function unbindSecret(session: VaultSession, key: string, hosts: readonly
   return session.change(async (change) => {
     const secret = await soundSecret(change, key);
     const bound = secretInfo(secret);
-    const named = hosts.map((host) => (bound.hosts.includes(host) ? host : httpBinding(host).host));
+    const named = hosts.map((host) => (bound.hosts.includes(host) ? host : checkBoundHost(host)));
     const unknown = named.find((host) => !bound.hosts.includes(host));
     if (unknown) {
       const hint = bound.hosts.length > 0 ? `it is bound to ${bound.hosts.join(", ")}` : "it has no bindings";
@@ -114,20 +110,21 @@ export function unbindSecret(session: VaultSession, key: string, hosts: readonly
 async function checkUsable(change: Change, secret: CurrentSecret, bindings: readonly Binding[]): Promise<void> {
   using value = (await readVersion(change, secret)).value;
   for (const binding of bindings) {
-    const obstacle = whyUnusable(secret.name, value.expose(), binding);
+    const obstacle = change.kinds.whyUnusable(secret.name, value.expose(), binding);
     if (obstacle) throw new UnseenError("ERR_INVALID_BINDING", obstacle.cause, obstacle.hint);
   }
 }
 
-async function warnOfMissingKeyId(
+async function warnOfUnsetCompanions(
   { workspace, user }: VaultSession,
   change: Change,
   bindings: readonly Binding[],
 ): Promise<void> {
-  const keyId = bindings.find((binding) => binding.kind === "aws")?.keyId;
-  if (keyId === undefined || workspace.manifest.secrets.has(keyId)) return;
-  const stored = await layeredSecret(change.queries, (await layersAt(change.queries, workspace)).places, keyId);
-  if (!stored) user.warn(`${keyId} is not set; store the key's id there, or name it with --key-id`);
+  for (const { key, ifUnset } of change.kinds.companions(bindings.slice(0, 1))) {
+    if (ifUnset === undefined || workspace.manifest.secrets.has(key)) continue;
+    const { places } = await layersAt(change.queries, workspace);
+    if (!(await layeredSecret(change.queries, places, key))) user.warn(ifUnset);
+  }
 }
 
 /** Bindings and deliveries live in the vault, so a name that only unseen.toml knows needs a row there to hold them. */

@@ -1,8 +1,8 @@
+import type { Binding, Companion } from "../../base/binding.ts";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import type { DeliveryFacts } from "../../base/guest-delivery.ts";
 import { checkValue, DEFAULT_VALUE_TYPE, type ValueType } from "../../base/values/value-types.ts";
-import type { Binding } from "../../protocols/binding.ts";
 import type { AuditEvent } from "../audit-chain.ts";
 import { layeredSecret, layeredSecrets } from "../layers.ts";
 import { notSet } from "../listing.ts";
@@ -20,6 +20,8 @@ export interface SecretSpec extends DeliveryFacts {
   readonly key: string;
   readonly type: ValueType;
   readonly bindings: readonly Binding[];
+  /** The other variables to which it lends its bindings. */
+  readonly companions?: readonly Companion[];
   /** The names through which it is reached, other than its own. */
   readonly via: readonly string[];
   readonly origin: ValueOrigin;
@@ -78,10 +80,12 @@ export class Contents {
   }
 
   /** What `key` stands for, or with `reference`, what that does under the name `key`. */
-  spec(key: string, reference?: string): Promise<SecretSpec> {
-    if (reference === undefined) return this.#named(key, []);
-    const { cwd, env } = this.#session.user;
-    return this.#referred(bare(key), anchorReference(reference, cwd, env.HOME), []);
+  async spec(key: string, reference?: string): Promise<SecretSpec> {
+    const { user, kinds } = this.#session;
+    const spec = await (reference === undefined
+      ? this.#named(key, [])
+      : this.#referred(bare(key), anchorReference(reference, user.cwd, user.env.HOME), []));
+    return spec.bindings.length > 0 ? { ...spec, companions: kinds.companions(spec.bindings) } : spec;
   }
 
   /** Decrypts or fetches the value. The caller has put its use on record, and disposes of it. */

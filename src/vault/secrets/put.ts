@@ -10,9 +10,6 @@ import { whyNotRedacted } from "../../base/redact/redactable.ts";
 import { classify } from "../../base/values/classify.ts";
 import { isFiller } from "../../base/values/filler.ts";
 import { checkValue, DEFAULT_VALUE_TYPE, type ValueType } from "../../base/values/value-types.ts";
-import type { Binding } from "../../protocols/binding.ts";
-import { recognise } from "../../protocols/catalogue.ts";
-import { postgresWarnings, recognisePostgres } from "../../protocols/postgres/binding.ts";
 import { isLive, layersAt } from "../listing.ts";
 import type { Change, Surroundings, VaultSession } from "../session.ts";
 import { isCredentialVariable } from "../sources/credentials.ts";
@@ -89,17 +86,18 @@ export async function putSecret(change: Change, input: SecretInput, context: Put
 
   const hadSecret = previous?.row.kind === "secret" && (previous.row.reference !== null || !isTemplate(previousValue));
   const bindable = input.bind !== false && flags.kind === "secret" && !flags.sign_only && !hadSecret;
+  const wellKnown = (known: Uint8Array) => change.kinds.recognise(key, known, context.siblings);
   // What a template's value earned by itself goes with it. What the user bound stays.
-  const earned = previousValue && bindable ? wellKnown(key, previousValue.expose(), context)?.bindings : undefined;
+  const earned = previousValue && bindable ? wellKnown(previousValue.expose())?.bindings : undefined;
   const rebinds =
     bindable &&
     (previous?.row.kind !== "secret" || !previousValue?.equals(value)) &&
     ["[]", JSON.stringify(earned)].includes(draft.bindings);
-  const known = rebinds ? wellKnown(key, bytes, context) : undefined;
+  const known = rebinds ? wellKnown(bytes) : undefined;
   if (rebinds) draft = { ...draft, bindings: JSON.stringify(known?.bindings ?? []) };
   if (flags.kind === "plain" || flags.sign_only) draft = { ...draft, bindings: "[]" };
 
-  if (flags.reference === null) warnings.push(...postgresWarnings(key, bytes, JSON.parse(draft.bindings)));
+  if (flags.reference === null) warnings.push(...change.kinds.warnings(key, bytes, JSON.parse(draft.bindings)));
   const shown = flags.kind === "secret" && bytes.length > 0 ? whyNotRedacted(bytes) : undefined;
   if (shown) warnings.push(`${key} will not be redacted: ${shown}`);
   if (previous?.row.kind === "plain" && flags.kind === "secret") warnings.push(`${key} was plain and is now a secret`);
@@ -112,14 +110,6 @@ export async function putSecret(change: Change, input: SecretInput, context: Put
   const detail = { version: secret.version, hosts: known && secret.hosts };
   change.events.push({ action: context.action, keys: [key], detail });
   return { secret, outcome: previous ? "updated" : "created", provider: known?.provider, warnings };
-}
-
-export function wellKnown(
-  key: string,
-  value: Uint8Array,
-  { siblings }: Pick<PutContext, "siblings">,
-): { provider: string; bindings: Binding[] } | undefined {
-  return recognise(key, value, siblings) ?? recognisePostgres(key, value);
 }
 
 /** Whether a value only keeps the place of a real one: it is empty, is or logs in with filler text, or is unfilled. */

@@ -1,5 +1,6 @@
 /** What each stored variable is, how a guest gets it and what would suit it better, for the user to go through. */
 
+import type { Binding, BindingKinds, Recognition, Siblings } from "../../base/binding.ts";
 import { SecretMap, type SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { type AgentChoice, type GuestDelivery, guestDelivery } from "../../base/guest-delivery.ts";
@@ -8,15 +9,12 @@ import { someNames } from "../../base/text/messages.ts";
 import { credentialShape } from "../../base/values/classify.ts";
 import { isFiller } from "../../base/values/filler.ts";
 import { protectsStoredData } from "../../base/values/stand-in/encrypts.ts";
-import { whyUnusable } from "../../protocols/bindable.ts";
-import { type Binding, httpBinding } from "../../protocols/binding.ts";
-import { hostBeside } from "../../protocols/catalogue.ts";
 import { isAt, layersAt } from "../listing.ts";
 import type { Change, VaultSession } from "../session.ts";
 import { liveSecrets } from "../store/secrets.ts";
 import { addBindings } from "./bindings.ts";
 import { classifyTogether } from "./classify-together.ts";
-import { storedAddresses, UNFILLED, wellKnown } from "./put.ts";
+import { storedAddresses, UNFILLED } from "./put.ts";
 import { deliveryFacts, type SecretInfo, secretInfo } from "./secret-info.ts";
 import { readVersion, soundSecret, writeSecret } from "./secret-rows.ts";
 import { editSecret, guardedPart } from "./secrets.ts";
@@ -147,7 +145,7 @@ export function storedDataWarnings(secrets: readonly SecretInfo[], folder = ""):
 }
 
 async function itemsOf(change: Change, keyOf: (name: string) => string, owner: DisposableStack): Promise<ReviewItem[]> {
-  const { queries, place } = change;
+  const { queries, place, kinds } = change;
   const rows = (await liveSecrets(queries, place.id)).map((row) => place.project.checkSecret(row));
   const values = owner.use(new SecretMap());
   for (const row of rows.filter(({ reference }) => reference === null))
@@ -157,7 +155,7 @@ async function itemsOf(change: Change, keyOf: (name: string) => string, owner: D
   return rows.map(secretInfo).map((secret) => {
     const value = values.get(secret.key);
     const usable = secret.kind === "secret" && !secret.sign_only;
-    const service = usable && value ? serviceOf(secret.key, value.expose(), siblings) : undefined;
+    const service = usable && value ? serviceOf(kinds, secret.key, value.expose(), siblings) : undefined;
     const looksPlain = awaitsReview(secret) && judged.get(secret.key)?.kind === "plain";
     const undecided = usable && secret.agent === "auto" && secret.stand_in !== "accepted";
     const key = keyOf(secret.key);
@@ -169,50 +167,33 @@ async function itemsOf(change: Change, keyOf: (name: string) => string, owner: D
       shaped: value !== undefined && credentialShape(value.expose().toString()) !== undefined,
       suggestion: looksPlain ? { plain: true } : { acceptStandIn: undecided || undefined },
       usual: service?.bindings,
-      advice: adviceFor({ key, secret, value, service: undecided ? service : undefined }),
-      whyNotBound: (binding) => whyUnusable(secret.key, value?.expose(), binding)?.cause,
+      advice: adviceFor(kinds, { key, secret, value, service: undecided ? service : undefined }),
+      whyNotBound: (binding) => kinds.whyUnusable(secret.key, value?.expose(), binding)?.cause,
     };
   });
 }
 
-interface Service {
-  readonly provider: string;
-  readonly bindings: readonly Binding[];
-}
-
-function serviceOf(key: string, value: Uint8Array, siblings: ReadonlyMap<string, string>): Service | undefined {
-  const host = hostBeside(key, siblings);
+function serviceOf(kinds: BindingKinds, key: string, value: Uint8Array, siblings: Siblings): Recognition | undefined {
   try {
-    return (
-      wellKnown(key, value, { siblings }) ?? (host ? { provider: host, bindings: [httpBinding(host)] } : undefined)
-    );
+    return kinds.recognise(key, value, siblings) ?? kinds.suggest(key, siblings);
   } catch (error) {
     if (error instanceof UnseenError) return undefined;
     throw error;
   }
 }
 
-function adviceFor(facts: {
-  key: string;
-  secret: SecretInfo;
-  value?: SecretValue;
-  service?: Service;
-}): Advice | undefined {
-  const { key, secret, value, service } = facts;
+function adviceFor(
+  kinds: BindingKinds,
+  { key, secret, value, service }: { key: string; secret: SecretInfo; value?: SecretValue; service?: Recognition },
+): Advice | undefined {
   const named = keyArguments(key);
-  const obstacle = secret.bindings.map((binding) => whyUnusable(key, value?.expose(), binding)).find(Boolean);
+  const obstacle = secret.bindings.map((binding) => kinds.whyUnusable(key, value?.expose(), binding)).find(Boolean);
   if (obstacle) return { text: obstacle.cause, command: `unseen unbind ${named}; then ${obstacle.hint}`, broken: true };
   if (value && UNFILLED.test(value.expose().toString()))
     return { text: `${key} holds a reference that was never filled`, command: "unseen import FILE --expand" };
-  const [binding] = service?.bindings ?? [];
-  if (!binding || secret.bindings.length > 0) return undefined;
-  const header = binding.kind === "http" && binding.header !== "authorization" ? ` --header ${binding.header}` : "";
-  const hosts =
-    service?.bindings
-      .filter((each) => Bun.deepEquals({ ...each, host: "" }, { ...binding, host: "" }))
-      .map(({ host }) => host) ?? [];
-  const command = `unseen bind ${named} ${binding.kind === "postgres" ? "--postgres" : hosts.join(" ") + header}`;
-  return { text: `${key} seems to be for ${service?.provider}, and works there once it is bound`, command };
+  if (!service?.bindings.length || secret.bindings.length > 0) return undefined;
+  const command = `unseen bind ${named} ${kinds.bindArguments(service.bindings)}`;
+  return { text: `${key} seems to be for ${service.provider}, and works there once it is bound`, command };
 }
 
 function describe(

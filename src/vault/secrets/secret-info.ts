@@ -1,9 +1,9 @@
+import type { Binding } from "../../base/binding.ts";
 import { IV_BYTES, TAG_BYTES } from "../../base/crypto/ciphertext.ts";
 import { UnseenError } from "../../base/errors.ts";
 import type { AgentChoice, DeliveryFacts, StandInState } from "../../base/guest-delivery.ts";
 import type { Scope } from "../../base/values/classify.ts";
 import type { ValueType } from "../../base/values/value-types.ts";
-import type { Binding } from "../../protocols/binding.ts";
 import type { CurrentSecret, VersionFacts } from "../store/secrets.ts";
 
 /** All that is known of a secret without its value. Every surface prints this very shape as JSON. */

@@ -1,6 +1,6 @@
 /** A vault with made-up secrets and an hour of made-up requests, to look at. */
 import { SecretValue } from "../../../src/base/crypto/secret-value.ts";
-import { httpBinding } from "../../../src/protocols/binding.ts";
+import { httpBinding } from "../../../src/protocols/http/binding.ts";
 import { bindSecret } from "../../../src/vault/secrets/bindings.ts";
 import { setSecret } from "../../../src/vault/secrets/put.ts";
 import { UNSEEN, User } from "../../support/cli.ts";

@@ -1,30 +1,49 @@
+/** Puts values into a request, where their bindings say. */
 import { type Field, field, fitsHeader, withField } from "../../base/net/fields.ts";
 import type { RequestHead } from "../../base/net/messages.ts";
+import { isAmbiguousPath } from "../../base/net/path-rule.ts";
 import { Refusal } from "../../base/net/refusal.ts";
-import type { Grant } from "../../broker/rules.ts";
-import type { Credential } from "../../broker/types.ts";
-import type { HttpBinding, SwapPlace } from "../binding.ts";
+import type { Claim, ClaimContext, Credential, Grant } from "../protocol.ts";
+import { reaches, splitUrl, withinLimits } from "../request-limits.ts";
+import { describeHttp, type HttpBinding, type SwapPlace } from "./binding.ts";
 import { bodyFormat, type FieldSwap, swapInBody, swapInPairs } from "./body.ts";
-import { addedHeader, fillHeader } from "./headers.ts";
-import { outsideLimits, splitUrl, withinLimits } from "./limits.ts";
-import { fillUrlSlots, percentEncode, standsFor } from "./slots.ts";
+import { addedHeader, fillHeader, fillUrlSlots, percentEncode, standsFor } from "./slots.ts";
 
-export interface Injected extends RequestHead {
+/** A request body is held whole only to swap a placeholder in it. */
+const MAX_SWAPPED_BODY_BYTES = 8 * 1024 * 1024;
+
+type HttpGrant = Grant<HttpBinding>;
+
+interface Injected extends RequestHead {
   readonly body?: Buffer;
-  /** The grants under which values joined. Nothing may be sent before their use is on record. */
-  readonly used: readonly Grant[];
+  readonly used: readonly HttpGrant[];
+}
+
+export function claim(head: RequestHead, { origin, grants: all, variables }: ClaimContext<HttpBinding>): Claim {
+  const grants = all.filter((grant) => reaches(grant, origin));
+  return {
+    bodyLimit: needsBody(grants, head) ? MAX_SWAPPED_BODY_BYTES : undefined,
+    prepare(body) {
+      const request = { ...head, body };
+      const injected = grants.length > 0 ? inject(request, grants, variables) : { ...request, used: [] };
+      return {
+        used: injected.used,
+        seal: (scrubbed, stream) => ({ ...scrubbed(injected), url: injected.url, body: injected.body ?? stream }),
+      };
+    },
+  };
 }
 
 /** Whether a placeholder could be swapped in this request's body, which must then be read first. */
-export function needsBody(grants: readonly Grant[], request: RequestHead): boolean {
-  const inBody = ({ binding }: Grant) => binding.places.some((place) => place.startsWith("body:"));
+function needsBody(grants: readonly HttpGrant[], request: RequestHead): boolean {
+  const inBody = ({ binding }: HttpGrant) => binding.places.some((place) => place.startsWith("body:"));
   return grants.some(inBody) && bodyFormat(request.fields) !== undefined;
 }
 
 /** Puts values where the grants at a request's origin say, and nowhere else. */
-export function inject(
+function inject(
   request: RequestHead & { readonly body?: Buffer },
-  grants: readonly Grant[],
+  grants: readonly HttpGrant[],
   variables: ReadonlyMap<string, string>,
 ): Injected {
   const variable = (key: string) => {
@@ -49,12 +68,12 @@ export function inject(
 type Opens = (binding: HttpBinding) => boolean;
 
 class Injection {
-  readonly used = new Set<Grant>();
-  readonly #permitting: readonly Grant[];
+  readonly used = new Set<HttpGrant>();
+  readonly #permitting: readonly HttpGrant[];
 
   constructor(
     private readonly request: RequestHead,
-    private readonly grants: readonly Grant[],
+    private readonly grants: readonly HttpGrant[],
   ) {
     this.#permitting = grants.filter(({ binding }) => withinLimits(binding, request));
   }
@@ -105,7 +124,7 @@ class Injection {
 
   /** The value, one byte a character. Every grant that permits it counts as used, so one that asks always does. */
   #take(credential: Credential, opens: Opens): string {
-    const applies = (grant: Grant) => grant.credential === credential && opens(grant.binding);
+    const applies = (grant: HttpGrant) => grant.credential === credential && opens(grant.binding);
     const permitting = this.#permitting.filter(applies);
     if (permitting.length === 0) throw outsideLimits(credential.key, this.grants.filter(applies), this.request);
     for (const grant of permitting) this.used.add(grant);
@@ -115,6 +134,20 @@ class Injection {
 
 function opensPlace(place: SwapPlace): Opens {
   return ({ places }) => places.includes(place);
+}
+
+/** For a request that carries a secret's placeholder, when none of these grants of that secret permits it. */
+function outsideLimits(key: string, grants: readonly HttpGrant[], request: RequestHead): Refusal {
+  const rules = grants.map(({ binding }) => describeHttp(binding)).join(" and ");
+  const doubtful =
+    isAmbiguousPath(splitUrl(request.url).path) && grants.some(({ binding }) => binding.paths.length > 0);
+  return new Refusal(
+    "outside_limits",
+    `this request is outside the limits of ${key}, which is bound to ${rules}`,
+    doubtful
+      ? "a path with a dot segment, a doubled slash or an encoded slash matches no rule"
+      : `ask the user to widen them with: unseen bind ${key} '${grants[0]?.binding.host}' --method METHOD --path GLOB`,
+  );
 }
 
 function checked(name: string, value: string): Field {

@@ -1,12 +1,8 @@
-import { canonicalName } from "../base/values/classify.ts";
-import { publicPrefix } from "../base/values/placeholder.ts";
-import { PROVIDERS, type Provider } from "../base/values/providers.ts";
-import { type HttpBinding, httpBinding } from "./binding.ts";
-
-export interface Recognition {
-  readonly provider: string;
-  readonly bindings: HttpBinding[];
-}
+import type { Recognition } from "../../base/binding.ts";
+import { canonicalName } from "../../base/values/classify.ts";
+import { publicPrefix } from "../../base/values/placeholder.ts";
+import { PROVIDERS, type Provider } from "../../base/values/providers.ts";
+import { httpBinding } from "./binding.ts";
 
 /** Names of values that are checked locally, or that belong to a server other than the provider's own. */
 const NOT_FOR_THE_API =
@@ -53,13 +49,13 @@ function mentions({ stems, keys }: Provider, name: string): boolean {
 }
 
 /** The server that a variable beside an API key names: `LLM_BASE_URL` for `LLM_API_KEY`. It is only ever suggested. */
-export function hostBeside(key: string, siblings: ReadonlyMap<string, string>): string | undefined {
+export function suggest(key: string, siblings: ReadonlyMap<string, string>): Recognition | undefined {
   const name = canonicalName(key);
   if (stemOf(name) === name || /WEBHOOK|SIGNING/.test(name)) return undefined;
   const url = addressesOf([stemOf(name)], siblings)
     .map((address) => URL.parse(address))
     .find((each) => each?.protocol === "https:");
-  return url?.host;
+  return url ? { provider: url.host, bindings: [httpBinding(url.host)] } : undefined;
 }
 
 function pointsElsewhere(provider: Provider, name: string, siblings: ReadonlyMap<string, string>): boolean {

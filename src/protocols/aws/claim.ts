@@ -1,41 +1,28 @@
+/** Decides which signed requests are signed afresh, and with which key. */
 import { fieldValue } from "../../base/net/fields.ts";
 import type { Origin, RequestHead } from "../../base/net/messages.ts";
 import { Refusal } from "../../base/net/refusal.ts";
-import { MAX_SIGNED_BODY_BYTES } from "../../broker/limits.ts";
-import { type Grant, type Rules, reaches } from "../../broker/rules.ts";
-import { describeBinding } from "../binding.ts";
-import { withinLimits } from "../http/limits.ts";
-import type { Claim, Protocol } from "../protocol.ts";
-import { type AwsBinding, endpointsOf, mints, mintsByDefault } from "./binding.ts";
+import type { Claim, ClaimContext, Grant } from "../protocol.ts";
+import { reaches, withinLimits } from "../request-limits.ts";
+import { type AwsBinding, describeAws, mints, mintsByDefault } from "./binding.ts";
 import { actionsOf, isS3, type SigningScope, scopeOf } from "./request.ts";
 
+/** AWS's services other than S3 sign a hash of the whole body. Lambda's 50 MB of code is the largest, in base64. */
+const MAX_SIGNED_BODY_BYTES = 72 * 1024 * 1024;
+
 type AwsGrant = Grant<AwsBinding>;
+type Permitting = readonly [AwsGrant, ...AwsGrant[]];
 
-/** A secret access key. The guest signs with placeholders, and the broker signs afresh. */
-export const aws: Protocol<AwsBinding> = {
-  hosts: ({ custom, host, service, region }) => (custom ? [host] : endpointsOf(service, region)),
-
-  claim(head, origin, rules) {
-    const all = rules.grantsOf("aws");
-    const scope = all.length > 0 ? scopeOf(head) : undefined;
-    const keyIdOf = ({ binding }: AwsGrant) =>
-      companion(all, binding.keyId)?.credential.placeholder ?? rules.variables.get(binding.keyId);
-    const grants = scope ? all.filter((grant) => isSecretKey(grant) && keyIdOf(grant) === scope.keyId) : [];
-    // A request that is signed with some other key is the guest's own affair.
-    if (!scope || grants.length === 0) return undefined;
-    checkSupported(head, scope);
-    return signing(head, { scope, origin, rules, grants: permitting(grants, head, scope, origin) });
-  },
-};
-
-interface Call {
-  readonly scope: SigningScope;
-  readonly origin: Origin;
-  readonly rules: Rules;
-  readonly grants: readonly [AwsGrant, ...AwsGrant[]];
-}
-
-function signing(head: RequestHead, { scope, origin, rules, grants }: Call): Claim {
+export function claim(head: RequestHead, context: ClaimContext<AwsBinding>): Claim | undefined {
+  const { origin, grants: all, variables } = context;
+  const scope = all.length > 0 ? scopeOf(head) : undefined;
+  const keyIdOf = ({ binding }: AwsGrant) =>
+    companion(all, binding.keyId)?.credential.placeholder ?? variables.get(binding.keyId);
+  const own = scope ? all.filter((grant) => isSecretKey(grant) && keyIdOf(grant) === scope.keyId) : [];
+  // A request that is signed with some other key is the guest's own affair.
+  if (!scope || own.length === 0) return undefined;
+  checkSupported(head, scope);
+  const grants = permitting(own, head, scope, origin);
   const streams = isS3(scope.service) && fieldValue(head.fields, "x-amz-content-sha256") !== undefined;
   return {
     bodyLimit: streams ? undefined : MAX_SIGNED_BODY_BYTES,
@@ -43,20 +30,20 @@ function signing(head: RequestHead, { scope, origin, rules, grants }: Call): Cla
       const actions = actionsOf(head, scope.service, body);
       const minting = checkMinting(head, actions, grants);
       const [{ credential, binding }] = grants;
-      const [keyId, token] = [binding.keyId, binding.sessionToken].map((key) => companion(rules.grantsOf("aws"), key));
+      const [keyId, token] = [binding.keyId, binding.sessionToken].map((key) => companion(all, key));
       const textOf = (key: string, grant?: AwsGrant) =>
-        (grant?.credential.value.expose().toString() ?? rules.variables.get(key))?.trim() || undefined;
+        (grant?.credential.value.expose().toString() ?? variables.get(key))?.trim() || undefined;
       return {
         used: [...grants, ...[keyId ?? [], token ?? []].flat()],
         notes: actions.map((action) => `AWS call ${scope.service}:${action}`),
-        async seal(scrubber, stream) {
+        async seal(scrubbed, stream) {
           const credentials = {
             accessKeyId: textOf(binding.keyId, keyId) ?? "",
             secretAccessKey: credential.value.expose().toString().trim(),
             sessionToken: textOf(binding.sessionToken, token),
           };
           const { signAfresh } = await import("./sign.ts");
-          return signAfresh({ ...head, body: body ?? stream }, { scope, origin, credentials, scrubber, minting });
+          return signAfresh({ ...head, body: body ?? stream }, { scope, origin, credentials, scrubbed, minting });
         },
       };
     },
@@ -85,12 +72,7 @@ function checkSupported({ fields }: RequestHead, { unsupported, service }: Signi
 }
 
 /** The scope is the guest's word, so it counts only where it agrees with the host and a binding. */
-function permitting(
-  grants: readonly AwsGrant[],
-  head: RequestHead,
-  scope: SigningScope,
-  origin: Origin,
-): Call["grants"] {
+function permitting(grants: readonly AwsGrant[], head: RequestHead, scope: SigningScope, origin: Origin): Permitting {
   const { service, region } = scope;
   const key = grants[0]?.credential.key;
   const scoped = grants.filter(({ binding }) => binding.service === service && binding.region === region);
@@ -100,12 +82,12 @@ function permitting(
     const hint = `ask the user to run: unseen bind ${key} --aws ${service} --region ${region}`;
     throw new Refusal("outside_limits", `${key} is not bound to ${service} in ${region}`, hint);
   }
-  const bound = scoped.map(({ binding }) => describeBinding(binding)).join(" and ");
+  const bound = scoped.map(({ binding }) => describeAws(binding)).join(" and ");
   throw new Refusal("outside_limits", `this request to ${origin.host} is outside the limits of ${key}: ${bound}`);
 }
 
 /** Returns whether the call mints credentials, which a binding has then allowed by name. */
-function checkMinting({ fields }: RequestHead, actions: readonly string[], grants: Call["grants"]): boolean {
+function checkMinting({ fields }: RequestHead, actions: readonly string[], grants: Permitting): boolean {
   const [{ credential, binding }] = grants;
   const { service, region } = binding;
   if (mintsByDefault(service) && (actions.length === 0 || fieldValue(fields, "content-encoding") !== undefined)) {

@@ -7,14 +7,13 @@ import { type Delivery, effectivePolicy, type PolicyTerms } from "../project/pol
 import { allSpecs } from "../project/specs.ts";
 import type { Session } from "../project/trust.ts";
 import { provenContent } from "../project/trust.ts";
+import { ProjectWatcher } from "../project/watcher.ts";
 import { MANIFEST_NAME } from "../project/workspace.ts";
 import { protocolOf } from "../protocols/kinds.ts";
 import type { Credential } from "../protocols/protocol.ts";
 import { Contents, type SecretSpec, sameOrigin } from "../vault/secrets/contents.ts";
 import type { Planned, Resolved } from "./prepare.ts";
 import { lookUpGrants } from "./request.ts";
-
-const POLL_MS = 200;
 
 interface Held {
   readonly spec: SecretSpec;
@@ -39,8 +38,8 @@ export class LivePolicy implements AsyncDisposable {
   readonly #later = new DisposableStack();
   #variables = new Map<string, string>();
   #terms: PolicyTerms;
-  #timer: Timer | undefined;
-  #polling: Promise<void> = Promise.resolve();
+  #watcher: ProjectWatcher | undefined;
+  #suspended = false;
   /** Counts refreshes, so that a slow source's answer is dropped if the vault has changed again meanwhile. */
   #round = 0;
 
@@ -59,7 +58,8 @@ export class LivePolicy implements AsyncDisposable {
 
   get current(): BrokerPolicy {
     const { allow, deny, offline } = effectivePolicy(this.#terms, []).network;
-    const credentials = [...this.#held.values()].map(({ credential }) => (offline ? unbound(credential) : credential));
+    const inUse = !offline && !this.#suspended;
+    const credentials = [...this.#held.values()].map(({ credential }) => (inUse ? credential : unbound(credential)));
     return { credentials, variables: this.#variables, allow, deny };
   }
 
@@ -67,37 +67,26 @@ export class LivePolicy implements AsyncDisposable {
     return new Map([...this.#held].map(([key, { credential }]) => [key, credential.placeholder]));
   }
 
-  /** Calls `update` after each change. If the vault cannot be read, no secret is used until it can be again. */
+  /** Calls `update` after each change. While the store fails or stays silent, no secret is used. */
   watch(update: (policy: BrokerPolicy) => void): void {
-    let seen = this.#planned.revision;
-    let failing = false;
-    const poll = async (): Promise<void> => {
-      try {
-        const revision = await this.#planned.contents.revision();
-        if (revision !== seen || failing) await this.refresh(() => update(this.current));
-        [seen, failing] = [revision, false];
-      } catch (error) {
-        if (failing) return;
-        failing = true;
-        this.#suspend(() => true);
-        update(this.current);
-        this.#session.user.warn(`the sandbox's secrets are suspended: ${causeOf(error)}`);
-      }
-    };
-    // A store that is slow to answer must not build up a queue of polls.
-    let idle = true;
-    this.#timer = setInterval(() => {
-      if (!idle) return;
-      idle = false;
-      this.#polling = poll().finally(() => {
-        idle = true;
-      });
-    }, POLL_MS);
+    const { contents, revision } = this.#planned;
+    const publish = () => update(this.current);
+    this.#watcher = new ProjectWatcher(this.#session.vault, contents.place.project.id, {
+      revision,
+      lease: "patient",
+      refresh: () => this.refresh(publish),
+      review: () => {
+        const trouble = this.#watcher?.trouble;
+        if (this.#suspended === (trouble !== undefined)) return;
+        this.#suspended = !this.#suspended;
+        publish();
+        if (trouble) this.#session.user.warn(`the sandbox's secrets are suspended: ${trouble}`);
+      },
+    }).start();
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
-    clearInterval(this.#timer);
-    await this.#polling;
+    await this.#watcher?.[Symbol.asyncDispose]();
     this.#round++;
     this.#later.dispose();
   }
@@ -126,7 +115,9 @@ export class LivePolicy implements AsyncDisposable {
       }
       current.add(spec.key);
     }
-    this.#suspend((key) => !current.has(key));
+    for (const [key, held] of this.#held) {
+      if (!current.has(key)) this.#held.set(key, { ...held, credential: unbound(held.credential) });
+    }
     publish();
 
     // A source may take its time, and must not hold up the next change that takes something away.
@@ -160,12 +151,6 @@ export class LivePolicy implements AsyncDisposable {
   #steadySeed({ key, bindings }: SecretSpec): string | undefined {
     if (!this.#seeds.steadyPlaceholders || bindings.some((binding) => protocolOf(binding)?.stream)) return undefined;
     return this.#session.vault.identity.records.sign(["placeholder", this.#planned.contents.place.id, key]).toHex();
-  }
-
-  #suspend(which: (key: string) => boolean): void {
-    for (const [key, held] of this.#held) {
-      if (which(key)) this.#held.set(key, { ...held, credential: unbound(held.credential) });
-    }
   }
 }
 

@@ -50,7 +50,7 @@ export async function planLaunch(
   asked: Omit<PolicyTerms, "manifest">,
 ): Promise<Planned> {
   const contents = await Contents.open(session);
-  const revision = await contents.revision();
+  const revision = await session.vault.revision(contents.place.project.id);
   const grants = await namedGrants(request, session.user);
   const terms = { ...asked, manifest: session.workspace.manifest };
   const policy = startingPolicy(terms, await allSpecs(session, contents), await lookUpGrants(contents, grants));

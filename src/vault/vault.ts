@@ -8,7 +8,7 @@ import { type Address, isAt, layersAt, placeAt } from "./listing.ts";
 import { localOf, writeLocally } from "./open-store.ts";
 import { tampered } from "./secrets/secret-info.ts";
 import type { Database, Queries } from "./store/database.ts";
-import { findProjectById, type PlaceRow, type ProjectRow, raiseRevision } from "./store/places.ts";
+import { findProjectById, type PlaceRow, type ProjectRow, projectRevision, raiseRevision } from "./store/places.ts";
 import { notForTokens, outOfScope } from "./team/refusals.ts";
 import type { TokenLimits } from "./team/roster.ts";
 
@@ -84,6 +84,12 @@ export class Vault implements Disposable {
       for (const row of new Set([...places, ...environments])) place.project.checkPlace(row);
       return { place: { ...place, address }, layers: places };
     });
+  }
+
+  /** A number that every change to the project raises. It fails once a token has expired, which changes no row. */
+  async revision(projectId: string): Promise<number | undefined> {
+    this.keyring.checkExpiry();
+    return projectRevision(this.database, projectId);
   }
 
   /** Adds to a chain, in the caller's transaction. A project's key must have been opened in that transaction. */

@@ -5,7 +5,7 @@ import { action, type Context } from "../../kit/cli/context.ts";
 import { BACKENDS } from "../../kit/cli/launch-flags.ts";
 import { openVault } from "../../kit/cli/unlocking.ts";
 import type { SandboxSettings } from "../../kit/http/core.ts";
-import { untilTokenEnds } from "../../vault/team/token-watch.ts";
+import { untilTokenEnds } from "../../project/watcher.ts";
 
 interface ServeFlags extends SandboxSettings, BrokerFlags {
   readonly broker?: boolean;

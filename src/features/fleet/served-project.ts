@@ -1,20 +1,18 @@
 import { AuditWriter } from "../../audit/writer.ts";
-import { explain, UnseenError } from "../../base/errors.ts";
+import { UnseenError } from "../../base/errors.ts";
 import type { Refusal } from "../../base/net/refusal.ts";
 import { Authority } from "../../broker/authority.ts";
 import type { Pools } from "../../broker/dial/pools.ts";
 import type { RequestCounts } from "../../broker/journal.ts";
 import type { Apart } from "../../broker/tenant.ts";
+import { ProjectWatcher } from "../../project/watcher.ts";
 import type { Surroundings } from "../../vault/session.ts";
-import { findProjectById, projectRevision } from "../../vault/store/places.ts";
+import { findProjectById } from "../../vault/store/places.ts";
 import { type Fleet, readFleet, stateOf, type TenantRecord, tenantDigest } from "../../vault/team/fleet.ts";
 import type { Vault } from "../../vault/vault.ts";
 import { ServedPlace, unavailable } from "./served-place.ts";
 import { ServedTenant, type TenantHome } from "./served-tenant.ts";
 
-const POLL_MS = 200;
-/** How long what was read may be relied on. A connection that hangs gives no error, so time alone must stop us. */
-const LEASE_MS = 3000;
 /** How long a tenant that has ended keeps its connections, on which it is told so. */
 const LINGER_MS = 60_000;
 
@@ -37,13 +35,9 @@ export class ServedProject implements TenantHome, AsyncDisposable {
   readonly #tenants = new Map<string, ServedTenant>();
   readonly #endedAt = new WeakMap<ServedTenant, number>();
   readonly #places = new Map<string, ServedPlace>();
-  #revision: number | undefined;
+  readonly #watcher: ProjectWatcher;
   #serial = 0;
-  #freshUntil = 0;
-  #failure: UnseenError | undefined;
   #reported: string | undefined;
-  #timer: Timer | undefined;
-  #polling: Promise<void> | undefined;
 
   constructor(
     private readonly vault: Vault,
@@ -54,6 +48,12 @@ export class ServedProject implements TenantHome, AsyncDisposable {
     this.counts = counts;
     this.apart = { pools };
     this.log = new AuditWriter((events) => vault.recordInProject(id, events));
+    this.#watcher = new ProjectWatcher(vault, id, {
+      lease: "strict",
+      refresh: () => this.#refresh(),
+      review: () => this.#review(),
+      tidy: () => this.#forgetEnded(),
+    });
   }
 
   get obstacle(): Refusal | undefined {
@@ -69,14 +69,9 @@ export class ServedProject implements TenantHome, AsyncDisposable {
   }
 
   async start(): Promise<void> {
-    await this.#poll();
-    if (this.#failure) throw this.#failure;
-    this.#timer = setInterval(() => {
-      this.#review();
-      this.#polling ??= this.#poll().finally(() => {
-        this.#polling = undefined;
-      });
-    }, POLL_MS);
+    await this.#watcher.poll();
+    if (this.#watcher.failure) throw this.#watcher.failure;
+    this.#watcher.start();
   }
 
   find(token: string): ServedTenant | undefined {
@@ -88,10 +83,8 @@ export class ServedProject implements TenantHome, AsyncDisposable {
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
-    clearInterval(this.#timer);
-    this.#freshUntil = 0;
     for (const tenant of this.#tenants.values()) tenant[Symbol.dispose]();
-    const [written] = await Promise.allSettled([this.log[Symbol.asyncDispose](), this.#polling]);
+    const [written] = await Promise.allSettled([this.log[Symbol.asyncDispose](), this.#watcher[Symbol.asyncDispose]()]);
     for (const place of this.#places.values()) await place[Symbol.asyncDispose]();
     if (written.status === "fulfilled") return;
     const message = `requests of ${this.log.incomplete.size} of ${this.name}'s tenants are missing from the audit log`;
@@ -99,23 +92,7 @@ export class ServedProject implements TenantHome, AsyncDisposable {
   }
 
   get #trouble(): string | undefined {
-    if (this.#failure) return this.#failure.message;
-    if (performance.now() > this.#freshUntil) return "the store does not answer";
-    return this.log.stalled ? "a write to the audit log does not finish" : undefined;
-  }
-
-  async #poll(): Promise<void> {
-    const asked = performance.now();
-    try {
-      this.vault.keyring.checkExpiry();
-      const revision = await projectRevision(this.vault.database, this.id);
-      if (revision !== this.#revision || this.#failure) await this.#refresh();
-      [this.#revision, this.#failure, this.#freshUntil] = [revision, undefined, asked + LEASE_MS];
-    } catch (error) {
-      this.#failure = explain(error);
-    }
-    if (this.#timer) this.#review();
-    await this.#forgetEnded();
+    return this.#watcher.trouble ?? (this.log.stalled ? "a write to the audit log does not finish" : undefined);
   }
 
   /** Revocations take effect before the places are read, and new tenants after. */
@@ -179,7 +156,7 @@ export class ServedProject implements TenantHome, AsyncDisposable {
       this.#tenants.delete(digest);
       tenant[Symbol.dispose]();
     }
-    if (this.#failure) return;
+    if (this.#watcher.failure) return;
     const unused = new Map(this.#places);
     for (const record of this.#records.values())
       if (unused.size > 0 && isActive(record)) unused.delete(placeKey(record));

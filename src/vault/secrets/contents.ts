@@ -9,7 +9,7 @@ import { notSet } from "../listing.ts";
 import type { VaultSession } from "../session.ts";
 import { anchorReference, parseReference, type Reference } from "../sources/reference.ts";
 import { Sources } from "../sources/sources.ts";
-import { type PlaceRow, projectRevision } from "../store/places.ts";
+import type { PlaceRow } from "../store/places.ts";
 import type { CurrentSecret } from "../store/secrets.ts";
 import { acrossRotation, type Place } from "../vault.ts";
 import { deliveryFacts, secretInfo, valueLength } from "./secret-info.ts";
@@ -103,12 +103,6 @@ export class Contents {
     checkValue(type, key, stack.use(value).expose());
     stack.move();
     return value;
-  }
-
-  /** A number that every change to the project raises. It fails once a token has expired, which changes no row. */
-  async revision(): Promise<number | undefined> {
-    this.#session.vault.keyring.checkExpiry();
-    return projectRevision(this.#session.vault.database, this.place.project.id);
   }
 
   record(event: AuditEvent): Promise<void> {

@@ -16,6 +16,8 @@ export class SqliteDatabase implements Database {
   readonly #inode: number | undefined;
   /** There is one connection, so callers take turns: none sees or joins another's transaction. */
   readonly #turns = new Mutex();
+  /** This process's writers queue here, so that reads go on while another process has the write lock. */
+  readonly #writers = new Mutex();
 
   readonly #queries: Queries = {
     all: async <Row>(sql: string, parameters: readonly Parameter[] = []) =>
@@ -57,9 +59,15 @@ export class SqliteDatabase implements Database {
   }
 
   transaction<Result>(work: (queries: Queries) => Promise<Result>): Promise<Result> {
-    return this.#inTurn(async () => {
-      await this.#beginWriting();
-      return this.#finish(work);
+    return this.#writers.run(async () => {
+      const deadline = Date.now() + BUSY_TIMEOUT_MS;
+      for (;;) {
+        const done = await this.#inTurn(
+          async () => this.#beginWriting(deadline) && { result: await this.#finish(work) },
+        );
+        if (done) return done.result;
+        await Bun.sleep(2 + Math.random() * 8);
+      }
     });
   }
 
@@ -86,23 +94,18 @@ export class SqliteDatabase implements Database {
   }
 
   [Symbol.asyncDispose](): Promise<void> {
-    return this.#turns.run(() => this.#connection.close());
+    return this.#writers.run(() => this.#turns.run(() => this.#connection.close()));
   }
 
   /** SQLite would wait for another writer by blocking, and with it a broker that runs in this process. */
-  async #beginWriting(): Promise<void> {
-    const deadline = Date.now() + BUSY_TIMEOUT_MS;
+  #beginWriting(deadline: number): boolean {
     this.#connection.run("PRAGMA busy_timeout = 0");
     try {
-      for (;;) {
-        try {
-          this.#connection.run("BEGIN IMMEDIATE");
-          return;
-        } catch (error) {
-          if (!errorCode(error)?.startsWith("SQLITE_BUSY") || Date.now() > deadline) throw error;
-          await Bun.sleep(2 + Math.random() * 8);
-        }
-      }
+      this.#connection.run("BEGIN IMMEDIATE");
+      return true;
+    } catch (error) {
+      if (!errorCode(error)?.startsWith("SQLITE_BUSY") || Date.now() > deadline) throw error;
+      return false;
     } finally {
       this.#connection.run(`PRAGMA busy_timeout = ${BUSY_TIMEOUT_MS}`);
     }

@@ -1,8 +1,8 @@
 import { afterAll, beforeAll, expect, test } from "bun:test";
-import { connect, createServer } from "node:net";
 import { startPostgres } from "../../support/postgres.ts";
 import { canary, until } from "../../support/scratch.ts";
-import { echo, listenOnLoopback, startUpstream } from "../../support/upstream.ts";
+import { silenceable } from "../../support/silence.ts";
+import { echo, startUpstream } from "../../support/upstream.ts";
 import { Guest, project, startReplica } from "./support.ts";
 
 const API_KEY = canary();
@@ -105,34 +105,22 @@ test("a first use that cannot be put on record does not happen, though the store
 });
 
 test("a store that goes silent, and closes nothing, ends what is under way and all that follows", async () => {
-  const pairs = [];
-  let silent = false;
-  const join = ([near, far]) => near.pipe(far).pipe(near);
-  using wire = await listenOnLoopback(
-    createServer((near) => {
-      const far = connect(postgres.port, "127.0.0.1").on("error", () => near.destroy());
-      pairs.push([near.on("close", () => far.destroy()), far]);
-      if (!silent) join([near, far]);
-    }),
-  );
+  using wire = await silenceable(store);
   using api = await startUpstream(
     (request, response, seen) => request.url === "/slow" || echo(request, response, seen),
   );
-  const through = store.replace(`:${postgres.port}/`, `:${wire.port}/`);
-  await using replica = await startReplica(through, [shop.serviceToken], api.flags);
+  await using replica = await startReplica(wire.url, [shop.serviceToken], api.flags);
   using guest = await replica.guest(await shop.tenant("patient"));
   const slow = guest.get("/slow");
   await until(() => api.requests.length === 1);
-  silent = true;
-  for (const socket of pairs.flat()) socket.unpipe().pause();
+  wire.silence();
   expect((await slow).refusal).toBe("unavailable");
   expect([(await guest.get()).refusal, await replica.health(), api.requests.length]).toEqual([
     "unavailable",
     "unavailable",
     1,
   ]);
-  silent = false;
-  pairs.forEach(join);
+  wire.resume();
   await guest.until();
 });
 

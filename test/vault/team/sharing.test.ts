@@ -2,6 +2,7 @@ import { expect, test } from "bun:test";
 import { finish, PASSWORD } from "../../support/cli.ts";
 import { postgresTool } from "../../support/postgres.ts";
 import { canary, until } from "../../support/scratch.ts";
+import { silenceable } from "../../support/silence.ts";
 import { startUpstream } from "../../support/upstream.ts";
 import { exported } from "../support.ts";
 import { admit, caller, codeOf, job, machine, usePostgres } from "./support.ts";
@@ -81,6 +82,42 @@ test("two machines that write at once, during a rotation, lose nothing, and the 
   expect(await desk.json(["history", "SAME"])).toHaveLength(4);
   expect(Object.keys(await exported(laptop))).toEqual(["KEY4", "KEY5", "KEY6", "KEY7", "SAME"]);
   expect((await laptop.json(["audit", "--verify"])).ok).toBe(true);
+});
+
+test("a sandbox whose store goes silent loses its secrets with its lease, and regains them", async () => {
+  const value = canary();
+  using wire = await silenceable((await site.newStore()).url);
+  const user = await machine("desk", wire, { API_KEY: value });
+  await user.ok(["bind", "API_KEY", "api.example.test"]);
+  using api = await startUpstream();
+  const sandbox = caller(user, api);
+  {
+    await using _ = sandbox;
+    expect(await sandbox.sent()).toBe(`Bearer ${value}`);
+    wire.silence();
+    await until(async () => (await sandbox.sent()) === "nothing");
+    wire.resume();
+    await until(async () => (await sandbox.sent()) === `Bearer ${value}`);
+  }
+  // The driver's own timeout, which comes later, would give another cause.
+  expect((await sandbox.child.stderr.text()).match(/suspended.*/g)).toEqual(["suspended: the store does not answer"]);
+});
+
+test("a sandbox that was stopped for longer than its lease carries on, and warns of nothing", async () => {
+  const value = canary();
+  const user = await machine("desk", await site.newStore(), { API_KEY: value });
+  await user.ok(["bind", "API_KEY", "api.example.test"]);
+  using api = await startUpstream();
+  const sandbox = caller(user, api);
+  {
+    await using _ = sandbox;
+    await sandbox.sent();
+    sandbox.child.kill("SIGSTOP");
+    await Bun.sleep(3500);
+    sandbox.child.kill("SIGCONT");
+    expect([await sandbox.sent(), await sandbox.sent()]).toEqual([`Bearer ${value}`, `Bearer ${value}`]);
+  }
+  expect(await sandbox.child.stderr.text()).not.toContain("suspended");
 });
 
 test("a running sandbox follows a rotation and an outage, and a removed member's loses its secrets", async () => {

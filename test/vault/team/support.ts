@@ -57,6 +57,7 @@ export function caller(user, api) {
   const child = user.spawn(["sandbox", ...api.flags, "--", "sh", "-c", loop], { stdin: "pipe" });
   const reader = child.stdout.getReader();
   return {
+    child,
     async sent() {
       const seen = api.requests.length;
       await child.stdin.write("\n");

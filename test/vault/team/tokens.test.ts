@@ -77,7 +77,7 @@ describe.each(["SQLite", "PostgreSQL"])("%s", (engine) => {
     const vault = stack.use(await unlock(stack.use(openStore(ci.env)), user));
     const workspace = workspaceOf(ci.folder, DEFAULT_MANIFEST, { project: "shop" });
     const contents = await Contents.open(await startSession(vault, workspace, user));
-    const offer = await contents.offer("API_KEY");
+    const spec = await contents.spec("API_KEY");
 
     await Bun.sleep(1000);
     expect(await codeOf(brief, ["export"])).toBe("ERR_TOKEN_EXPIRED");
@@ -87,15 +87,15 @@ describe.each(["SQLite", "PostgreSQL"])("%s", (engine) => {
     );
     expect((await owner.json(["token", "list"])).map(({ name }) => name)).not.toContain("brief");
     await contents.record({ action: "fetch" });
-    expect((await contents.read(offer)).expose().toString()).toBe(value);
+    expect((await contents.read(spec)).expose().toString()).toBe(value);
 
     setSystemTime(Date.now() + 31 * 86_400_000);
-    const late = await contents.revision().catch(({ code }) => code);
+    const late = await vault.revision(contents.place.project.id).catch(({ code }) => code);
     setSystemTime();
     expect(late).toBe("ERR_TOKEN_EXPIRED");
     await owner.ok(["token", "revoke", "long"]);
     await expect(contents.record({ action: "fetch" })).rejects.toMatchObject({ code: "ERR_TOKEN_REVOKED" });
-    await expect(contents.read(offer)).rejects.toMatchObject({ code: "ERR_TOKEN_REVOKED" });
+    await expect(contents.read(spec)).rejects.toMatchObject({ code: "ERR_TOKEN_REVOKED" });
     expect((await owner.json(["audit", "--verify"])).ok).toBe(true);
   });
 });

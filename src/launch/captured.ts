@@ -73,7 +73,7 @@ export async function runWalled(
     sandbox: sandbox.name,
     secrets: namesByDelivery(sandbox.plan),
     refused: sandbox.refused(),
-    warnings: [...sandbox.wall.warnings, ...sandbox.covered, ...later],
+    warnings: [...sandbox.wall.warnings, ...sandbox.masked, ...later],
   };
 }
 

@@ -62,7 +62,7 @@ export interface Sandbox extends AsyncDisposable {
   /** What was changed in the command, for the user to know. */
   readonly notice?: string;
   /** The line that names the credential files, if there are any. */
-  readonly covered: readonly string[];
+  readonly masked: readonly string[];
   readonly plan: readonly Delivery[];
   /** As those of `Resolved`. */
   readonly redactor: Redactor;
@@ -169,7 +169,7 @@ export async function openSandbox(session: Session, request: SandboxRequest, pur
     name,
     wall,
     notice: added && `${agent?.name} runs with ${added.join(" ")}, since its own sandbox cannot start in this one`,
-    covered: describeCredentialFiles(wall.credentialFiles, session.workspace.root),
+    masked: describeCredentialFiles(wall.credentialFiles, session.workspace.root),
     plan,
     redactor: resolved.redactor,
     recordRedactor: resolved.recordRedactor,

@@ -21,7 +21,7 @@ import {
   saveProject,
 } from "./store/places.ts";
 import { countSecrets } from "./store/secrets.ts";
-import { advancePin } from "./team/checkpoints.ts";
+import { advanceCheckpoint } from "./team/checkpoints.ts";
 import { foundRoster } from "./team/enrol.ts";
 import type { Place, Vault } from "./vault.ts";
 
@@ -96,7 +96,8 @@ export async function renamePlace(vault: Vault, subject: Subject, name: string):
     await vault.recordChange(queries, project, [eventFor(subject, "rename", { to: name })]);
     return keyring.open(queries, row);
   });
-  if (level === "project" && roster && isShared(database)) await advancePin(identity, database.local, roster, name);
+  if (level === "project" && roster && isShared(database))
+    await advanceCheckpoint(identity, database.local, roster, name);
 }
 
 /** Nothing is erased: `restorePlace` brings it all back. Returns how many secrets went with it. */

@@ -4,7 +4,7 @@ import { errorCode, UnseenError } from "../base/errors.ts";
 import { trace } from "../os/files.ts";
 import { DEFAULT_PATH } from "../os/process/executable.ts";
 import type { Enclosure } from "./backends/backend.ts";
-import { writeCover } from "./backends/masks.ts";
+import { writeMask } from "./backends/masks.ts";
 import type { PrepareRequest } from "./protocol.ts";
 import { SupervisorClient } from "./remote.ts";
 import type { Backend, CredentialFile, Wall, WallSpec } from "./types.ts";
@@ -93,11 +93,10 @@ export async function runWall({ backend, enclosure, spec, cleanup }: Started): P
     async fillDotenv(path, text) {
       const real = trace(path)?.real;
       const hidden = view?.hidden.find((each) => each.path === real && each.fillable);
-      const cover = hidden && enclosure.covers?.get(hidden.path);
+      const mask = hidden && enclosure.masks?.get(hidden.path);
       const content = Buffer.from(text);
       // Git would take a longer file for a change.
-      if (cover && hidden.tracked.every(({ size }) => content.length <= size))
-        writeCover(cover, { ...hidden, content });
+      if (mask && hidden.tracked.every(({ size }) => content.length <= size)) writeMask(mask, { ...hidden, content });
     },
     async purge(names) {
       await remote.call("purge", { paths: names.map((name) => join(places.secrets, fileName(name))) });
@@ -166,11 +165,9 @@ function guestEnvironment({ places, view, ownPath }: Enclosure, searchPath: stri
 }
 
 /** A back end without mounts can refuse a file, but cannot show a copy in its place. */
-function credentialFiles({ view, covers }: Enclosure): CredentialFile[] {
+function credentialFiles({ view, masks }: Enclosure): CredentialFile[] {
   return (view?.hidden ?? []).flatMap(({ path, credential, content, isPublic }): CredentialFile[] =>
-    credential && (covers || !isPublic)
-      ? [{ path, kind: credential, shown: covers && content ? "copy" : "blank" }]
-      : [],
+    credential && (masks || !isPublic) ? [{ path, kind: credential, shown: masks && content ? "copy" : "blank" }] : [],
   );
 }
 

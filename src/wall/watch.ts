@@ -19,7 +19,7 @@ export function watchMounts(view: View, warn: (message: string) => void, stop: (
     if (!replaced) return;
     clearInterval(timer);
     stop();
-    warn(`the sandbox was stopped: ${replaced[0]} was replaced from outside, which uncovered it; start it again`);
+    warn(`the sandbox was stopped: ${replaced[0]} was replaced from outside, which unmasked it; start it again`);
   }, INTERVAL_MS).unref();
   return {
     [Symbol.dispose]() {

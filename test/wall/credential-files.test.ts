@@ -220,7 +220,7 @@ test("a file stays hidden when git has its name and not its content", async () =
   expect(await inside(user, searchFor("private", KEY_LINE))).toBe("./.env\n");
 });
 
-test("a link's target is covered, also after the link is gone, and a link opens nothing", async () => {
+test("a link's target is masked, also after the link is gone, and a link opens nothing", async () => {
   const user = repositoryUser();
   const value = canary();
   symlinkSync(user.write("conf/npm.txt", `${REGISTRY}_authToken=${value}\n`), join(user.folder, ".npmrc"));

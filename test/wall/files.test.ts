@@ -48,7 +48,7 @@ test("a hidden file cannot be changed, removed or carried off with its folder, w
   }
   // Unlike mv, a link does not fall back to a copy between two mounts.
   await wall.ok("ln api/config/main.js main.js");
-  expect(await wall.ok("find /run/.pins -mindepth 1")).toBe("");
+  expect(await wall.ok("find /run/.rename-locks -mindepth 1")).toBe("");
   expect(read(user.folder, "api/config/.env")).toBe("A=1");
 });
 

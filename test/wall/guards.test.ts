@@ -86,7 +86,7 @@ test("the first of two sandboxes to end leaves the other's guards, and the last 
   expect(tree(user.folder)).toEqual(before);
 });
 
-test("git outside works as usual while a sandbox runs, and a placeholder that the user fills is kept", async () => {
+test("git outside works as usual while a sandbox runs, and a mountpoint that the user fills is kept", async () => {
   const user = repositoryUser();
   const wall = await wallFor(user);
   expect(
@@ -99,7 +99,7 @@ test("git outside works as usual while a sandbox runs, and a placeholder that th
   expect(wall.told).toEqual([expect.stringContaining(".git/config was replaced from outside")]);
 });
 
-test("placeholders that outlived a power cut are cleared by the next sandbox, and the user's empty folders are not", async () => {
+test("mountpoints that outlived a power cut are cleared by the next sandbox, and the user's empty folders are not", async () => {
   const user = new User();
   outside(user, "mkdir -m 1755 .mcp.json; mkdir .vscode");
   await inside(user, "true");

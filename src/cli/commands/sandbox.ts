@@ -69,7 +69,7 @@ async function run(context: Context, argv: string[], flags: SandboxFlags): Promi
     out.tell(`unseen: sandbox ${sandbox.name} (${backend}); ${describeDeliveries(withHosts(sandbox.plan))}`, "dim");
   for (const notice of flags.quiet
     ? []
-    : [...sandbox.covered, ...undecided(sandbox.plan), ...(sandbox.notice ? [sandbox.notice] : [])])
+    : [...sandbox.masked, ...undecided(sandbox.plan), ...(sandbox.notice ? [sandbox.notice] : [])])
     out.tell(`unseen: ${notice}`, "dim");
 
   const redactor = flags.redact ? sandbox.redactor : undefined;

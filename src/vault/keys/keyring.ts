@@ -3,8 +3,8 @@ import { tampered } from "../secrets/secret-info.ts";
 import type { Database, Queries } from "../store/database.ts";
 import { findProjectKey } from "../store/identities.ts";
 import type { ProjectRow } from "../store/places.ts";
-import { findMemberKey, lastRosterRow, type PinRow, type RosterRow, rosterRows } from "../store/roster.ts";
-import { advancePin, readPin } from "../team/checkpoints.ts";
+import { type CheckpointRow, findMemberKey, lastRosterRow, type RosterRow, rosterRows } from "../store/roster.ts";
+import { advanceCheckpoint, readCheckpoint } from "../team/checkpoints.ts";
 import { notAMember, notJoined, outOfScope, renamed, tokenExpired, tokenRevoked, woundBack } from "../team/refusals.ts";
 import {
   type Checkpoint,
@@ -37,7 +37,7 @@ export class Keyring implements Disposable {
   readonly #held = new Map<string, Holding>();
   /** A key that was replaced may still be at work, so all are kept to the end. */
   readonly #keys = new DisposableStack();
-  /** A token has no vault of its own, so its pin advances here, for as long as the process lasts. */
+  /** A token has no vault of its own, so its checkpoint advances here, for as long as the process lasts. */
   #anchor: TokenAnchor | undefined;
 
   constructor(
@@ -68,10 +68,10 @@ export class Keyring implements Disposable {
     const last = await lastRosterRow(queries, row.id);
     const alone = !last && !this.#anchor && !isShared(this.database);
     // Read each time: another process of this user may have seen a removal that the store has since dropped.
-    const pin = alone ? undefined : await this.#pin(queries, row);
+    const checkpoint = alone ? undefined : await this.#checkpoint(queries, row);
     let holding = this.#held.get(row.id);
-    if (holding?.name !== row.name || !isCurrent(holding.roster, last, pin)) {
-      holding = await (pin ? this.#openAsMember(queries, row, pin) : this.#openOwn(queries, row));
+    if (holding?.name !== row.name || !isCurrent(holding.roster, last, checkpoint)) {
+      holding = await (checkpoint ? this.#openAsMember(queries, row, checkpoint) : this.#openOwn(queries, row));
       this.#held.set(row.id, holding);
       this.checkExpiry();
     }
@@ -90,8 +90,8 @@ export class Keyring implements Disposable {
     return { project: this.#keys.use(new ProjectKey(row.id, key)), name: row.name };
   }
 
-  async #openAsMember(queries: Queries, row: ProjectRow, pin: Checkpoint | PinRow): Promise<Holding> {
-    const roster = await this.#pinnedRoster(queries, row, pin);
+  async #openAsMember(queries: Queries, row: ProjectRow, checkpoint: Checkpoint | CheckpointRow): Promise<Holding> {
+    const roster = await this.#verifiedRoster(queries, row, checkpoint);
     const id = memberId(this.identity.publicKeys());
     const member = roster.members.find((each) => each.id === id);
     if (!member) throw this.#anchor ? tokenRevoked(this.identity.name) : notAMember(row.name);
@@ -102,29 +102,38 @@ export class Keyring implements Disposable {
     return { project, name: row.name, roster, member };
   }
 
-  async #pin(queries: Queries, row: ProjectRow): Promise<Checkpoint | PinRow> {
-    const pin = this.#anchor ?? (await readPin(this, queries, row.id));
-    if (pin) return pin;
+  async #checkpoint(queries: Queries, row: ProjectRow): Promise<Checkpoint | CheckpointRow> {
+    const checkpoint = this.#anchor ?? (await readCheckpoint(this, queries, row.id));
+    if (checkpoint) return checkpoint;
     throw isShared(this.database) ? notJoined(row.name) : tampered(`the key of project ${row.name}`);
   }
 
-  /** The pin was read first, so a roster that grew meanwhile cannot look wound back. */
-  async #pinnedRoster(queries: Queries, row: ProjectRow, pin: Checkpoint | PinRow): Promise<Roster> {
+  /** The checkpoint was read first, so a roster that grew meanwhile cannot look wound back. */
+  async #verifiedRoster(queries: Queries, row: ProjectRow, checkpoint: Checkpoint | CheckpointRow): Promise<Roster> {
     const { database, identity } = this;
     const roster = readRoster(row, await rosterRows(queries, row.id));
-    if (!holds(roster, pin)) throw woundBack(row.name);
+    if (!holds(roster, checkpoint)) throw woundBack(row.name);
     const head = headOf(roster);
     if (this.#anchor && head.seq > this.#anchor.seq) this.#anchor = { ...this.#anchor, ...head };
-    if ("name" in pin && isShared(database)) {
-      if (head.seq > pin.seq) await advancePin(identity, database.local, roster);
+    if ("name" in checkpoint && isShared(database)) {
+      if (head.seq > checkpoint.seq) await advanceCheckpoint(identity, database.local, roster);
       // A member of two projects could otherwise give one the other's name, and be sent its secrets.
-      if (pin.name !== row.name) throw renamed(pin.name, row.name);
+      if (checkpoint.name !== row.name) throw renamed(checkpoint.name, row.name);
     }
     return roster;
   }
 }
 
-function isCurrent(roster: Roster | undefined, last: RosterRow | undefined, pin: Checkpoint | undefined): boolean {
-  if (!roster) return !pin;
-  return last !== undefined && pin !== undefined && headOf(roster).hash === entryHash(last) && holds(roster, pin);
+function isCurrent(
+  roster: Roster | undefined,
+  last: RosterRow | undefined,
+  checkpoint: Checkpoint | undefined,
+): boolean {
+  if (!roster) return !checkpoint;
+  return (
+    last !== undefined &&
+    checkpoint !== undefined &&
+    headOf(roster).hash === entryHash(last) &&
+    holds(roster, checkpoint)
+  );
 }

@@ -26,7 +26,7 @@ export interface ApplicantRow {
 }
 
 /** The newest entry of a roster that this user has seen. It is kept in the local vault. */
-export interface PinRow {
+export interface CheckpointRow {
   readonly project_id: string;
   readonly store: "local" | "shared";
   readonly name: string;
@@ -72,10 +72,14 @@ export function deleteApplicants(queries: Queries, projectId: string, name: stri
   return queries.run("DELETE FROM applicants WHERE project_id = ? AND name = ?", [projectId, name]);
 }
 
-export function findPin(queries: Queries, projectId: string, store: PinRow["store"]): Promise<PinRow | undefined> {
+export function findCheckpoint(
+  queries: Queries,
+  projectId: string,
+  store: CheckpointRow["store"],
+): Promise<CheckpointRow | undefined> {
   return first(queries, "SELECT * FROM pins WHERE project_id = ? AND store = ?", [projectId, store]);
 }
 
-export function savePin(queries: Queries, row: PinRow): Promise<void> {
+export function saveCheckpoint(queries: Queries, row: CheckpointRow): Promise<void> {
   return upsert(queries, "pins", "project_id, store", row);
 }

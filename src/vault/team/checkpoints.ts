@@ -4,50 +4,51 @@ import type { Identity } from "../keys/identity.ts";
 import { isShared } from "../open-store.ts";
 import { tampered } from "../secrets/secret-info.ts";
 import type { Database, Queries } from "../store/database.ts";
-import { findPin, type PinRow, savePin } from "../store/roster.ts";
+import { type CheckpointRow, findCheckpoint, saveCheckpoint } from "../store/roster.ts";
 import { headOf, type Roster } from "./roster.ts";
 
 /** `queries` belongs to `database`. */
-export function readPin(
+export function readCheckpoint(
   { database, identity }: { database: Database; identity: Identity },
   queries: Queries,
   projectId: string,
-): Promise<PinRow | undefined> {
+): Promise<CheckpointRow | undefined> {
   return isShared(database)
-    ? soundPin(identity, database.local, projectId, "shared")
-    : soundPin(identity, queries, projectId, "local");
+    ? soundCheckpoint(identity, database.local, projectId, "shared")
+    : soundCheckpoint(identity, queries, projectId, "local");
 }
 
-export function writePin(
+export function writeCheckpoint(
   identity: Identity,
   local: Queries,
   roster: Roster,
-  project: Pick<PinRow, "store" | "name">,
+  project: Pick<CheckpointRow, "store" | "name">,
 ): Promise<void> {
   const row = { project_id: roster.projectId, store: project.store, name: project.name, ...headOf(roster) };
-  return savePin(local, { ...row, mac: identity.records.sign(pinFields(row)) });
+  return saveCheckpoint(local, { ...row, mac: identity.records.sign(checkpointFields(row)) });
 }
 
 /** Never backwards: another process of this user may have seen more meanwhile. */
-export function advancePin(identity: Identity, local: Database, roster: Roster, name?: string): Promise<void> {
+export function advanceCheckpoint(identity: Identity, local: Database, roster: Roster, name?: string): Promise<void> {
   return local.transaction(async (queries) => {
-    const pin = await soundPin(identity, queries, roster.projectId, "shared");
-    if (pin && pin.seq <= headOf(roster).seq)
-      await writePin(identity, queries, roster, { ...pin, name: name ?? pin.name });
+    const checkpoint = await soundCheckpoint(identity, queries, roster.projectId, "shared");
+    if (checkpoint && checkpoint.seq <= headOf(roster).seq)
+      await writeCheckpoint(identity, queries, roster, { ...checkpoint, name: name ?? checkpoint.name });
   });
 }
 
-async function soundPin(
+async function soundCheckpoint(
   identity: Identity,
   local: Queries,
   projectId: string,
-  store: PinRow["store"],
-): Promise<PinRow | undefined> {
-  const row = await findPin(local, projectId, store);
-  if (row && !identity.records.verify(pinFields(row), row.mac)) throw tampered(`the pin of project ${row.name}`);
+  store: CheckpointRow["store"],
+): Promise<CheckpointRow | undefined> {
+  const row = await findCheckpoint(local, projectId, store);
+  if (row && !identity.records.verify(checkpointFields(row), row.mac))
+    throw tampered(`the checkpoint of project ${row.name}`);
   return row;
 }
 
-function pinFields(row: Omit<PinRow, "mac">): MacFields {
+function checkpointFields(row: Omit<CheckpointRow, "mac">): MacFields {
   return ["pin", row.project_id, row.store, row.name, row.seq, row.hash];
 }

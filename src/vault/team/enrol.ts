@@ -6,7 +6,7 @@ import { isShared, writeLocally } from "../open-store.ts";
 import type { Queries } from "../store/database.ts";
 import { addRosterRow, deleteWrappedKeys, saveMemberKey } from "../store/roster.ts";
 import type { Vault } from "../vault.ts";
-import { writePin } from "./checkpoints.ts";
+import { writeCheckpoint } from "./checkpoints.ts";
 import { amend, emptyRoster, memberId, type Newcomer, type Roster } from "./roster.ts";
 
 const MAX_MEMBERS = 1000;
@@ -18,7 +18,7 @@ export async function foundRoster(vault: Vault, queries: Queries, project: Proje
   const founder = { name: identity.name, ...identity.publicKeys() };
   const roster = await enrol(queries, { signer: identity, project, roster: emptyRoster(project.id) }, founder);
   const store = isShared(database) ? "shared" : "local";
-  await writeLocally(database, queries, (local) => writePin(identity, local, roster, { store, name }));
+  await writeLocally(database, queries, (local) => writeCheckpoint(identity, local, roster, { store, name }));
   return roster;
 }
 

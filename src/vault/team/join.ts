@@ -7,7 +7,7 @@ import { projectNamed } from "../listing.ts";
 import { isShared, localOf } from "../open-store.ts";
 import { rosterRows, saveApplicant } from "../store/roster.ts";
 import type { Vault } from "../vault.ts";
-import { readPin, writePin } from "./checkpoints.ts";
+import { readCheckpoint, writeCheckpoint } from "./checkpoints.ts";
 import { checkRoomFor } from "./enrol.ts";
 import { woundBack } from "./refusals.ts";
 import { headOf, holds, type Member, memberId, type Roster, readRoster } from "./roster.ts";
@@ -28,11 +28,16 @@ export async function readInvitation(vault: Vault, project: string, reset: boole
   const { database, identity } = vault;
   if (!isShared(database)) throw sharedStoreNeeded("team join");
   const row = await projectNamed(database, project);
-  const pin = reset ? undefined : await readPin(vault, database, row.id);
+  const checkpoint = reset ? undefined : await readCheckpoint(vault, database, row.id);
   const roster = readRoster(row, await rosterRows(database, row.id));
-  if (pin && !holds(roster, pin)) throw woundBack(project);
+  if (checkpoint && !holds(roster, checkpoint)) throw woundBack(project);
   const own = memberId(identity.publicKeys());
-  return { project, roster, member: roster.members.find(({ id }) => id === own), accepted: pin?.name === project };
+  return {
+    project,
+    roster,
+    member: roster.members.find(({ id }) => id === own),
+    accepted: checkpoint?.name === project,
+  };
 }
 
 /** Puts this user's public keys where a member can find them. Returns their fingerprint. */
@@ -60,7 +65,7 @@ export async function acceptInvitation(vault: Vault, { roster, project }: Invita
   const { database, identity } = vault;
   const event = { action: "team.join", detail: { name: project, fingerprint: fingerprint(headOf(roster).hash) } };
   await localOf(database).transaction(async (local) => {
-    await writePin(identity, local, roster, { store: "shared", name: project });
+    await writeCheckpoint(identity, local, roster, { store: "shared", name: project });
     await appendAudit(local, identity, identity.name, [event]);
   });
   await database.transaction(async (queries) => {

@@ -5,7 +5,7 @@ import type { Queries } from "../store/database.ts";
 import { allTokens, saveIdentity } from "../store/identities.ts";
 import { findProject, findProjectById, projectRevision } from "../store/places.ts";
 import { Vault } from "../vault.ts";
-import { writePin } from "./checkpoints.ts";
+import { writeCheckpoint } from "./checkpoints.ts";
 import { rotate } from "./rotate.ts";
 import { openTeam, sharedStoreNeeded } from "./team.ts";
 import { anchorOf } from "./token-identity.ts";
@@ -37,7 +37,7 @@ export async function moveProject(vault: Vault, name: string): Promise<Moved> {
       for (const token of await allTokens(local)) {
         if (anchorOf(token).project === project.id) await saveIdentity(shared, token);
       }
-      await writePin(identity, local, roster, { store: "shared", name });
+      await writeCheckpoint(identity, local, roster, { store: "shared", name });
       return { id: project.id, revision: await projectRevision(local, project.id) };
     }),
   );

@@ -24,8 +24,8 @@ export function notAMember(project: string): UnseenError {
   return new UnseenError("ERR_NOT_A_MEMBER", `you were removed from project ${project}`, hint);
 }
 
-export function renamed(pinned: string, project: string): UnseenError {
-  const message = `project ${project} is the one that you joined as ${pinned}`;
+export function renamed(joined: string, project: string): UnseenError {
+  const message = `project ${project} is the one that you joined as ${joined}`;
   return new UnseenError("ERR_PROJECT_RENAMED", message, `if your team renamed it, ${joinHint(project)}`);
 }
 

@@ -74,8 +74,8 @@ export function entryHash(row: RosterRow): string {
 }
 
 /** Anyone can start a roster, so it is the project's only if it holds an entry that is known from elsewhere. */
-export function holds(roster: Roster, pin: Checkpoint): boolean {
-  return roster.hashes[pin.seq - 1] === pin.hash;
+export function holds(roster: Roster, checkpoint: Checkpoint): boolean {
+  return roster.hashes[checkpoint.seq - 1] === checkpoint.hash;
 }
 
 export function readRoster(project: { id: string; name: string }, rows: readonly RosterRow[]): Roster {

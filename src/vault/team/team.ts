@@ -23,7 +23,7 @@ export async function openTeam(vault: Vault, queries: Queries, name: string): Pr
   return { queries, row, project, roster: roster ?? (await foundRoster(vault, queries, project, name)) };
 }
 
-/** Runs a change to a roster. It is pinned only once it has committed: a pin that ran ahead would lock its owner out. */
+/** Runs a change to a roster. The checkpoint follows the commit: one that ran ahead would lock its owner out. */
 export async function changeTeam<Result>(
   vault: Vault,
   name: string,
@@ -36,7 +36,7 @@ export async function changeTeam<Result>(
   try {
     await vault.reopenProject(vault.database, id);
   } catch (error) {
-    // The change is made, and its result must not be lost. The next command pins it.
+    // The change is made, and its result must not be lost. The next command advances the checkpoint.
     if (!(error instanceof UnseenError) || error.code === "ERR_ROSTER_ROLLBACK") throw error;
   }
   return result;

@@ -11,8 +11,8 @@ import { type Helper, startHelper } from "../../os/process/helper.ts";
 import type { WallSpec } from "../types.ts";
 import type { View } from "../view/view.ts";
 import { type Leftovers, sweepAfterwards } from "./leftovers.ts";
-import { makeCovers } from "./masks.ts";
-import { holdPlace } from "./mountpoints.ts";
+import { makeMasks } from "./masks.ts";
+import { holdMountpoint } from "./mountpoints.ts";
 import { LASTING_HOME, type MountPlan, planMounts } from "./mounts.ts";
 
 /** Paths as the guest knows them. */
@@ -31,7 +31,7 @@ export interface Enclosure {
   readonly places: Places;
   readonly view?: View;
   /** The host files that are mounted over hidden ones, for a back end that has mounts. */
-  readonly covers?: MountPlan["covers"];
+  readonly masks?: MountPlan["masks"];
   /** Whether the guest has a network and mounts of its own. */
   readonly isolated: boolean;
   /** Whether the guest's PATH is the one that the supervisor finds, in place of the user's. */
@@ -90,7 +90,7 @@ export function startWithSockets(argv: readonly string[], more: readonly number[
 }
 
 export interface Staging extends Omit<Leftovers, "guards"> {
-  /** Where the covers go. No guest can reach it. */
+  /** Where the masks go. No guest can reach it. */
   readonly folder: string;
   /** For the command that stops the guests. */
   readonly env?: HostEnvironment;
@@ -102,8 +102,8 @@ export function stageMounts(view: View, staging: Staging, cleanup: AsyncDisposab
   const folders = [folder, ...leftovers.folders];
   cleanup.use(sweepAfterwards({ ...leftovers, folders, guards: view.guards }, env));
   for (const path of folders) mkdirSync(path, { recursive: true, mode: 0o700 });
-  const guards = view.guards.filter((guard) => holdPlace(guard, cleanup));
-  return planMounts({ ...view, guards }, makeCovers(view.hidden, folder));
+  const guards = view.guards.filter((guard) => holdMountpoint(guard, cleanup));
+  return planMounts({ ...view, guards }, makeMasks(view.hidden, folder));
 }
 
 export function namespacePlaces(view: View): Places {

@@ -22,7 +22,7 @@ import type { MountPlan } from "./mounts.ts";
 const ISOLATION = ["--unshare-all", "--cap-drop", "ALL", "--as-pid-1", "--die-with-parent"];
 /** Root needs no capability to change the kernel's settings, and bubblewrap leaves them writable. */
 const KERNEL_MOUNTS = ["--proc", "/proc", "--ro-bind", "/proc/sys", "/proc/sys", "--dev", "/dev"];
-const PINS = "/run/.pins";
+const RENAME_LOCKS = "/run/.rename-locks";
 const INFO_FD = "5";
 
 /** It never yields, so the wall is on its way up while the caller loads the broker. */
@@ -42,7 +42,7 @@ export async function startBubblewrap({ spec, view: planView, cleanup }: Backend
   return {
     ...started,
     view,
-    covers: plan.covers,
+    masks: plan.masks,
     places: namespacePlaces(view),
     isolated: true,
     async kill() {
@@ -53,20 +53,20 @@ export async function startBubblewrap({ spec, view: planView, cleanup }: Backend
   };
 }
 
-export function mountArguments({ mounts, links, pins }: MountPlan): string[] {
+export function mountArguments({ mounts, links, renameLocks }: MountPlan): string[] {
   const words = [...KERNEL_MOUNTS];
   for (const mount of mounts) {
     if (mount.kind === "memory") words.push("--tmpfs", mount.path);
     else words.push(mount.kind === "read" ? "--ro-bind" : "--bind", mount.source, mount.path);
   }
   for (const { path, target } of links) words.push("--symlink", target, path);
-  // The kernel refuses to rename a folder that is a mount point anywhere in the namespace. So the pins go on a second,
+  // The kernel refuses to rename a folder that is a mount point anywhere in the namespace. So the locks go on a second,
   // buried view of the folder, and files still move freely in the first, which a mount in their way would prevent.
-  for (const [index, [path, folders]] of [...pins].entries()) {
-    words.push("--ro-bind", path, `${PINS}/${index}`);
-    for (const folder of folders) words.push("--tmpfs", join(`${PINS}/${index}`, relative(path, folder)));
+  for (const [index, [path, folders]] of [...renameLocks].entries()) {
+    words.push("--ro-bind", path, `${RENAME_LOCKS}/${index}`);
+    for (const folder of folders) words.push("--tmpfs", join(`${RENAME_LOCKS}/${index}`, relative(path, folder)));
   }
-  if (pins.size > 0) words.push("--tmpfs", PINS, "--remount-ro", PINS);
+  if (renameLocks.size > 0) words.push("--tmpfs", RENAME_LOCKS, "--remount-ro", RENAME_LOCKS);
   return [...words, "--remount-ro", "/", "--chdir", "/"];
 }
 

@@ -24,7 +24,7 @@ import type { Mount, MountPlan } from "./mounts.ts";
 /** What an engine needs in order to find its daemon, storage and settings. */
 export const ENGINE_VARIABLES = /^(HOME|PATH|USER|DBUS_SESSION_BUS_ADDRESS|XDG_\w+|DOCKER_\w+|CONTAINERS?_\w+)$/;
 const IMAGE_NAME = /^\w[\w.:/@-]*$/;
-const DOOR = "/run/.door";
+const SOCKET_FOLDER = "/run/.supervisor";
 const START_TIMEOUT_MS = 60_000;
 
 const ISOLATION = [
@@ -46,17 +46,17 @@ export async function startContainer({ spec, view: planView, cleanup }: BackendR
   const engine = await chooseEngine(image, env, untrusted);
 
   const name = uniqueName();
-  const door = temporaryPath(hostEnv);
+  const socketFolder = temporaryPath(hostEnv);
   const stop = [engine, "rm", "--force", name];
-  const plan = stageMounts(view, { folder: join(spec.stateFolder, name), folders: [door], stop, env }, cleanup);
-  const listener = cleanup.adopt(listenUnix(join(door, "socket")), close);
+  const plan = stageMounts(view, { folder: join(spec.stateFolder, name), folders: [socketFolder], stop, env }, cleanup);
+  const listener = cleanup.adopt(listenUnix(join(socketFolder, "socket")), close);
   const [bun = "", ...bunArguments] = installation().supervisor;
   const options = [
     ...[`--name=${name}`, `--entrypoint=${bun}`, ...ISOLATION, ...(await userOptions(engine, env))],
     ...Object.entries(SUPERVISOR_ENVIRONMENT).map(([key, value]) => `--env=${key}=${value}`),
-    ...mountOptions({ ...plan, mounts: [...plan.mounts, { kind: "read", path: DOOR, source: door }] }),
+    ...mountOptions({ ...plan, mounts: [...plan.mounts, { kind: "read", path: SOCKET_FOLDER, source: socketFolder }] }),
   ];
-  const argv = [engine, "run", ...options, image, ...bunArguments, "confined", join(DOOR, "socket")];
+  const argv = [engine, "run", ...options, image, ...bunArguments, "confined", join(SOCKET_FOLDER, "socket")];
   const supervisor = startHelper(argv, { env });
   const kill = async () => {
     await runHelper(stop, { env, timeoutMs: START_TIMEOUT_MS }).finally(() => supervisor.signal("SIGKILL", "group"));
@@ -67,10 +67,10 @@ export async function startContainer({ spec, view: planView, cleanup }: BackendR
     return unavailable(`${basename(engine)} could not start ${image} (${reason})`, fix);
   };
   const sockets = await admit(listener, supervisor);
-  rmSync(join(door, "socket"));
+  rmSync(join(socketFolder, "socket"));
   const places = namespacePlaces(view);
-  const { covers } = plan;
-  if (sockets) return { supervisor, sockets, view, covers, places, isolated: true, ownPath: true, kill, diagnose };
+  const { masks } = plan;
+  if (sockets) return { supervisor, sockets, view, masks, places, isolated: true, ownPath: true, kill, diagnose };
   await kill();
   throw await diagnose(await supervisor.stderr);
 }
@@ -101,12 +101,12 @@ async function userOptions(engine: string, env: HostEnvironment): Promise<string
   return [info.stdout.includes("rootless") ? "--user=0:0" : user];
 }
 
-/** An engine orders mounts by depth and cannot bury one, so a pin here is a mount of the folder on itself. */
-export function mountOptions({ mounts, pins }: MountPlan): string[] {
-  const pinned = [...pins.values()].flat().map((path): Mount => ({ kind: "write", path, source: path }));
+/** An engine orders mounts by depth and cannot bury one, so a rename lock here is a mount of the folder on itself. */
+export function mountOptions({ mounts, renameLocks }: MountPlan): string[] {
+  const locked = [...renameLocks.values()].flat().map((path): Mount => ({ kind: "write", path, source: path }));
   // The value is a line of CSV.
   const field = (text: string) => `"${text.replaceAll('"', '""')}"`;
-  return [...mounts, ...pinned].map((mount) => {
+  return [...mounts, ...locked].map((mount) => {
     if (mount.kind === "memory") return `--tmpfs=${mount.path}:rw,exec,nosuid,nodev,mode=1777`;
     const access = mount.kind === "read" ? ",readonly" : "";
     return `--mount=type=bind,${field(`source=${mount.source}`)},${field(`target=${mount.path}`)}${access}`;

@@ -7,7 +7,7 @@ import type { HostEnvironment } from "../../os/process/environment.ts";
 import { runHelper, startHelper } from "../../os/process/helper.ts";
 import { installation } from "../view/system.ts";
 import type { Guard } from "../view/view.ts";
-import { releasePlace } from "./mountpoints.ts";
+import { releaseMountpoint } from "./mountpoints.ts";
 
 export interface Leftovers {
   readonly folders: readonly string[];
@@ -67,7 +67,7 @@ function readText(path: string): string {
 }
 
 function sweep({ folders, guards }: Leftovers): void {
-  for (const guard of guards) releasePlace(guard);
+  for (const guard of guards) releaseMountpoint(guard);
   for (const folder of folders) {
     try {
       removeFolder(folder);

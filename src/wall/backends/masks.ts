@@ -8,29 +8,29 @@ const MAX_PADDING_BYTES = 64 * 1024;
 const MAX_LINK_BYTES = 1023;
 const { S_IFMT, S_IFREG, S_IFLNK } = fs.constants;
 
-/** Makes a cover in `folder` for each hidden path, and maps the path to it. */
-export function makeCovers(hidden: readonly Hidden[], folder: string): Map<string, string> {
-  const covers = new Map<string, string>();
+/** Makes a mask in `folder` for each hidden path, and maps the path to it. */
+export function makeMasks(hidden: readonly Hidden[], folder: string): Map<string, string> {
+  const masks = new Map<string, string>();
   for (const [index, each] of hidden.entries()) {
     const { path, isFolder, tracked, content, fillable } = each;
     const isShared = tracked.length === 0 && content === undefined && !fillable;
-    const cover = join(folder, isShared ? `blank-${isFolder ? "folder" : "file"}` : `cover-${index}`);
-    covers.set(path, cover);
-    if (isShared && fs.existsSync(cover)) continue;
-    if (!isFolder) writeCover(cover, each);
+    const mask = join(folder, isShared ? `blank-${isFolder ? "folder" : "file"}` : `mask-${index}`);
+    masks.set(path, mask);
+    if (isShared && fs.existsSync(mask)) continue;
+    if (!isFolder) writeMask(mask, each);
     else {
-      fs.mkdirSync(cover);
-      for (const file of tracked) imitate(join(cover, relative(path, file.path)), file);
+      fs.mkdirSync(mask);
+      for (const file of tracked) imitate(join(mask, relative(path, file.path)), file);
     }
   }
-  return covers;
+  return masks;
 }
 
-/** Writes a file's cover in place, so that a mount of it shows the new text. */
-export function writeCover(cover: string, { tracked, content }: Hidden): void {
+/** Writes a file's mask in place, so that a mount of it shows the new text. */
+export function writeMask(mask: string, { tracked, content }: Hidden): void {
   // Only its owner may read a key or a password file, or ssh and psql refuse it.
-  fs.writeFileSync(cover, content ?? "", { mode: 0o600 });
-  for (const file of tracked) if ((file.mode & S_IFMT) === S_IFREG) imitate(cover, file, content);
+  fs.writeFileSync(mask, content ?? "", { mode: 0o600 });
+  for (const file of tracked) if ((file.mode & S_IFMT) === S_IFREG) imitate(mask, file, content);
 }
 
 /** Makes a file that git takes for the tracked one, unless `content` is too long for that. */

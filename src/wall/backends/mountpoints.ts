@@ -1,5 +1,5 @@
 /**
- * A mount needs something to land on, so a guarded path that is missing gets a placeholder while any sandbox runs.
+ * A mount needs something to land on, so a guarded path that is missing gets a mountpoint while any sandbox runs.
  * It is an empty folder wherever possible, since git does not see one. The sticky bit marks it as ours, and each
  * sandbox holds a shared lock on it: removing it would take it from under the others.
  */
@@ -14,7 +14,7 @@ const STICKY = 0o1000;
 const ATTEMPTS = 400;
 const RETRY_MS = 5;
 
-function isPlaceholder(stats: fs.Stats | undefined): stats is fs.Stats {
+function isMountpoint(stats: fs.Stats | undefined): stats is fs.Stats {
   return stats !== undefined && (stats.mode & (STICKY | 0o002)) === STICKY && stats.uid === process.getuid?.();
 }
 
@@ -27,11 +27,11 @@ function open(path: string): number | undefined {
 }
 
 /** Makes sure that the path exists until `cleanup` runs. False if neither we nor a guest could create it. */
-export function holdPlace(guard: Guard, cleanup: AsyncDisposableStack): boolean {
+export function holdMountpoint(guard: Guard, cleanup: AsyncDisposableStack): boolean {
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     if (!inspect(guard.path) && !create(guard)) return false;
     const stats = inspect(guard.path);
-    if (stats && !isPlaceholder(stats)) return true;
+    if (stats && !isMountpoint(stats)) return true;
     const fd = open(guard.path);
     if (fd === undefined) continue;
     if (tryLock(fd, guard.path, "shared")) {
@@ -77,9 +77,9 @@ function createFile(path: string, content: string): void {
   }
 }
 
-/** Removes a placeholder that no sandbox holds. One that the user has filled meanwhile becomes theirs. */
-export function releasePlace({ path, content }: Guard): void {
-  const fd = isPlaceholder(inspect(path)) ? open(path) : undefined;
+/** Removes a mountpoint that no sandbox holds. One that the user has filled meanwhile becomes theirs. */
+export function releaseMountpoint({ path, content }: Guard): void {
+  const fd = isMountpoint(inspect(path)) ? open(path) : undefined;
   if (fd === undefined) return;
   try {
     const stats = fs.fstatSync(fd);

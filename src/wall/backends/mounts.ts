@@ -13,16 +13,16 @@ export interface MountPlan {
   readonly mounts: readonly Mount[];
   readonly links: readonly SymbolicLink[];
   /** By writable mount, the folders that must keep their names, deepest first: a mount below would move with them. */
-  readonly pins: ReadonlyMap<string, readonly string[]>;
+  readonly renameLocks: ReadonlyMap<string, readonly string[]>;
   /** For each hidden path, the host path that takes its place. */
-  readonly covers: ReadonlyMap<string, string>;
+  readonly masks: ReadonlyMap<string, string>;
 }
 
 /** Not at the user's own HOME: the mounts below that would land on whatever links an earlier guest had left there. */
 export const LASTING_HOME = "/run/home";
 const PRIVATE_FOLDERS = ["/tmp", "/var/tmp", "/run"];
 
-export function planMounts(view: View, covers: ReadonlyMap<string, string>): MountPlan {
+export function planMounts(view: View, masks: ReadonlyMap<string, string>): MountPlan {
   const wanted = new Map<string, Mount>();
   const bind = (kind: "read" | "write", path: string, source = path) => wanted.set(path, { kind, path, source });
   // At the same path, a later one wins.
@@ -33,33 +33,35 @@ export function planMounts(view: View, covers: ReadonlyMap<string, string>): Mou
   if (view.lastingHome) bind("write", LASTING_HOME, view.lastingHome);
   if (view.agent) bind("write", join(view.home, view.agent.folder), view.agent.source);
   for (const { path } of view.guards) bind("read", path);
-  for (const [path, cover] of covers) bind("read", path, cover);
+  for (const [path, mask] of masks) bind("read", path, mask);
 
   const mounts = new Map<string, Mount>();
   const above = (path: string) => mounts.get(ancestors(path).find((folder) => mounts.has(folder)) ?? "");
-  const pins = new Map<string, Set<string>>();
+  const renameLocks = new Map<string, Set<string>>();
   for (const mount of [...wanted.values()].sort((first, second) => first.path.length - second.path.length)) {
     const parent = above(mount.path);
-    if (parent && covers.has(parent.path)) continue;
+    if (parent && masks.has(parent.path)) continue;
     if (parent?.kind === mount.kind && isPlain(parent) && isPlain(mount)) continue;
     // A mask is needed only where the host's file would show.
-    if (covers.has(mount.path) && !view.readable.includes(mount.path) && !view.writable.includes(mount.path)) {
+    if (masks.has(mount.path) && !view.readable.includes(mount.path) && !view.writable.includes(mount.path)) {
       if (!parent || !isPlain(parent)) continue;
     }
     mounts.set(mount.path, mount);
     if (parent?.kind !== "write" || !isPlain(parent)) continue;
     const between = ancestors(mount.path).filter((folder) => isWithin(dirname(folder), parent.path));
-    pins.set(parent.path, new Set([...(pins.get(parent.path) ?? []), ...between]));
+    renameLocks.set(parent.path, new Set([...(renameLocks.get(parent.path) ?? []), ...between]));
   }
 
   const links = new Map(view.links.map((link) => [link.path, link]));
   const isFree = (path: string) => !mounts.has(path) && (above(path)?.kind ?? "memory") === "memory";
   const deepestFirst = (folders: Set<string>) => [...folders].sort((first, second) => second.length - first.length);
   return {
-    covers,
+    masks,
     mounts: [...mounts.values()],
     links: [...links.values()].filter(({ path }) => isFree(path)),
-    pins: new Map([...pins].filter(([, set]) => set.size > 0).map(([path, set]) => [path, deepestFirst(set)])),
+    renameLocks: new Map(
+      [...renameLocks].filter(([, set]) => set.size > 0).map(([path, set]) => [path, deepestFirst(set)]),
+    ),
   };
 }
 

@@ -96,7 +96,7 @@ function fileRules({ view, places }: ProfileInput): string[] {
     ...view.readable.filter((path) => isWithinAny(path, view.writable)),
   ];
   // Rules go by path, so renaming a folder above a path would take it out from under its rule.
-  const pinned = [...hidden, ...fixed]
+  const renameLocks = [...hidden, ...fixed]
     .flatMap(ancestors)
     .filter((folder) => isWithinAny(dirname(folder), view.writable));
   const exposesHome = [...view.programs, ...granted].some((folder) => isWithin(view.home, folder));
@@ -116,7 +116,7 @@ function fileRules({ view, places }: ProfileInput): string[] {
     ...rule(`allow ${READ}`, inHome([...view.programs, ...granted])),
     ...rule("allow file-write*", inHome(view.writable)),
     ...rule("deny file-write* file-link", each("subpath", fixed)),
-    ...rule("deny file-write-unlink", each("literal", [...pinned, ...view.writable, ...own])),
+    ...rule("deny file-write-unlink", each("literal", [...renameLocks, ...view.writable, ...own])),
     ...rule(
       "deny file-read-data file-write* file-link",
       each("subpath", hidden),

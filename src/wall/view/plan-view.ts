@@ -36,7 +36,7 @@ export function planView(spec: WallSpec): View {
 
   const masks = planMasks(hidden, guards, repositories);
   const copied = masks.hidden.map((mask) => ({ ...mask, ...copies.get(mask.path) }));
-  const covered = markFillable(
+  const masked = markFillable(
     copied.map((mask) => (mask.isPublic ? { ...mask, watched: false } : mask)),
     spec,
   );
@@ -54,13 +54,13 @@ export function planView(spec: WallSpec): View {
     writable,
     links: [...grants.links, ...seen.links],
     guards,
-    hidden: [...covered, ...cleaned],
+    hidden: [...masked, ...cleaned],
     scope: { ...seen.scope, opened: [...seen.scope.opened, ...harmless] },
     found: seen.found,
     agent: agentFolder(spec, home, seen.visible),
     git: { settings: carriedSettings(settings), ignored, repositories: masks.repositories },
     environment: seen.environment,
-    warnings: [...grants.warnings, ...settled.warnings, ...caveats(seen, covered, unmatched, grants)],
+    warnings: [...grants.warnings, ...settled.warnings, ...caveats(seen, masked, unmatched, grants)],
   };
 }
 

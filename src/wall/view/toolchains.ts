@@ -59,14 +59,14 @@ export interface ToolchainQuery {
 export function findToolchains(query: ToolchainQuery): Toolchains {
   const { hostEnv, home, system, untrusted } = query;
   const shown: Traced[] = [];
-  const covered = [...system];
+  const included = [...system];
   const tooWide = (path: string) => isWithin(home, path) || ["/tmp", "/var", "/var/tmp", "/run"].includes(path);
   const show = (path: string): string | undefined => {
-    const traced = isAbsolute(path) && !isWithinAny(path, covered) ? traceTrusted(path, untrusted) : undefined;
+    const traced = isAbsolute(path) && !isWithinAny(path, included) ? traceTrusted(path, untrusted) : undefined;
     if (!traced || tooWide(traced.real)) return undefined;
     shown.push(traced);
-    if (isWithinAny(traced.real, covered)) return undefined;
-    covered.push(traced.real);
+    if (isWithinAny(traced.real, included)) return undefined;
+    included.push(traced.real);
     return traced.real;
   };
   const showPrefix = (bin: string): void => {
@@ -122,7 +122,7 @@ export function findToolchains(query: ToolchainQuery): Toolchains {
     if (show(go.downloads)) for (const [name, value] of goVariables(go, query)) environment.set(name, value);
   }
 
-  const credentials = covered.slice(system.length).flatMap((folder) => {
+  const credentials = included.slice(system.length).flatMap((folder) => {
     return list(folder).flatMap((file) => (CREDENTIALS.test(file.name) ? [join(folder, file.name)] : []));
   });
   return { shown, credentials: [...credentials, ...nodeSettings(searchPath)], environment };

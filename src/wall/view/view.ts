@@ -27,7 +27,7 @@ export interface Hidden {
   readonly content?: Buffer;
   /** For a credential file: what kind it is. */
   readonly credential?: string;
-  /** Whether the real file is no secret, and is covered only to match a key's stand-in. */
+  /** Whether the real file is no secret, and is masked only to match a key's stand-in. */
   readonly isPublic?: boolean;
   /** Whether it is a dotenv file that is given its text once the wall stands. */
   readonly fillable?: boolean;

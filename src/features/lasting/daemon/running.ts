@@ -99,7 +99,7 @@ export class RunningSandbox implements AsyncDisposable {
 
   get status(): Omit<DaemonGreeting, "protocol" | "challenge"> {
     const { wall, plan } = this.sandbox;
-    const warnings = [...this.warnings.atStart, ...this.sandbox.covered, ...this.warnings.later];
+    const warnings = [...this.warnings.atStart, ...this.sandbox.masked, ...this.warnings.later];
     return { started_at: this.#startedAt, backend: wall.backend, warnings, deliveries: namesByDelivery(plan) };
   }
 

@@ -1,6 +1,5 @@
 import { approvalRoutes } from "../features/approvals/routes.ts";
-import { execRoute } from "../features/lasting/exec-route.ts";
-import { sandboxRoutes } from "../features/lasting/routes.ts";
+import { execRoute, sandboxRoutes } from "../features/lasting/routes.ts";
 import type { Route } from "../kit/http/route.ts";
 import { accessRoutes } from "./routes/access.ts";
 import { auditRoutes } from "./routes/audit.ts";

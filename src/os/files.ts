@@ -234,3 +234,9 @@ function flush(path: string): void {
     fs.closeSync(fd);
   }
 }
+
+/** Whole or not at all, and for its owner alone. */
+export function replaceFile(path: string, content: Uint8Array | string): void {
+  using staged = new StagedFile(path, content, 0o600);
+  staged.publish("replace");
+}

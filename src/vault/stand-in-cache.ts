@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { mkdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import type { StandInCache } from "../base/values/stand-in/stand-in.ts";
-import { StagedFile } from "../os/files.ts";
+import { replaceFile } from "../os/files.ts";
 
 const CHECKSUM_BYTES = 32;
 
@@ -27,8 +27,7 @@ export function standInCache(vaultHome: string): StandInCache {
     set(id, bytes) {
       try {
         mkdirSync(folder, { recursive: true, mode: 0o700 });
-        using file = new StagedFile(fileOf(id), Buffer.concat([checksum(id, bytes), bytes]), 0o600);
-        file.publish("replace");
+        replaceFile(fileOf(id), Buffer.concat([checksum(id, bytes), bytes]));
       } catch {
         // The next start makes the key again.
       }

@@ -1,7 +1,6 @@
 /** What the host asks of the supervisor, and what it hears back. The supervisor never asks for anything. */
-import type { SignalTarget } from "../os/process/types.ts";
-
 import type { LoopbackAddress } from "../os/loopback.ts";
+import type { SignalTarget } from "../os/process/types.ts";
 
 export interface PrepareRequest {
   /** Made with mode 0700. */

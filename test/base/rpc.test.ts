@@ -4,13 +4,15 @@ import { RpcClient, RpcServer } from "../../src/base/rpc.ts";
 
 /** A client and a server over a transport in memory, whose handles are names. */
 function connect(handlers, rules) {
-  const released = [];
+  const [released, heads] = [[], []];
   const [up, down] = [new TransformStream(), new TransformStream()];
   const end = (incoming, outgoing) => {
     const [reader, writer] = [incoming.readable.getReader(), outgoing.writable.getWriter()];
     return {
-      send: ({ head, body = [], handles = [] }) =>
-        writer.write({ head: JSON.parse(JSON.stringify(head)), body: Uint8Array.from(body), handles }),
+      send({ head, body = [], handles = [] }) {
+        heads.push(JSON.parse(JSON.stringify(head)));
+        return writer.write({ head: heads.at(-1), body: Uint8Array.from(body), handles });
+      },
       receive: async () => (await reader.read()).value,
       release: (handles) => released.push(...handles),
       [Symbol.dispose]: () => writer.close().catch(() => {}),
@@ -19,8 +21,24 @@ function connect(handlers, rules) {
   const server = new RpcServer(end(up, down), rules);
   const served = server.serve(handlers);
   const ended = () => new UnseenError("ERR_ENDED", "it has ended");
-  return { client: new RpcClient(end(down, up), { handles: { open: 1 }, ended }), server, served, released };
+  return { client: new RpcClient(end(down, up), { handles: { open: 1 }, ended }), server, served, released, heads };
 }
+
+test("messages have the shapes that a released daemon speaks", async () => {
+  const { client, server, heads } = connect({ hold: () => ({ purged: [] }) });
+  const exited = client.event("exited");
+  await client.call("hold", {});
+  await client.call("prove", { mac: "00" }).catch(() => {});
+  server.announce("exited", { status: 3 });
+  await exited;
+  expect(heads).toEqual([
+    { id: 1, kind: "hold" },
+    { id: 1, result: { purged: [] } },
+    { id: 2, kind: "prove", mac: "00" },
+    { id: 2, error: { code: "ERR_USAGE", message: "there is no such call" } },
+    { id: "exited", result: { status: 3 } },
+  ]);
+});
 
 test("calls overlap, and each gets its own answer", async () => {
   const slow = Promise.withResolvers();

@@ -1,3 +1,4 @@
+/** What the subcommands in commands.ts do. */
 import { SecretMap } from "../../base/crypto/secret-value.ts";
 import { checkKeyName } from "../../base/names.ts";
 import { usageError } from "../../kit/cli/command.ts";

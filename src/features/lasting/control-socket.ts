@@ -16,10 +16,9 @@ import {
   signalConnections,
   socketPair,
 } from "../../os/descriptors.ts";
-import { inspect } from "../../os/files.ts";
+import { inspect, replaceFile } from "../../os/files.ts";
 import { isReadable } from "../../os/streams.ts";
 import type { Folder } from "./folders.ts";
-import { replaceFile } from "./manifest.ts";
 import { MAX_MESSAGE_BYTES } from "./protocol.ts";
 
 /** These names, and the note's `keeper`, are what a daemon of any version has on disk. */

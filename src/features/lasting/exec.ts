@@ -1,5 +1,7 @@
 /** Commands in a running sandbox. Its daemon audits, starts and redacts them, so no value comes to this process. */
+
 import { isWithin } from "../../base/file-rules.ts";
+import { withinTime } from "../../base/limits.ts";
 import { Redactor } from "../../base/redact/redactor.ts";
 import { type Attached, runAttached } from "../../os/process/attach.ts";
 import { type Captured, type CaptureOptions, runCaptured } from "../../os/process/capture.ts";
@@ -130,10 +132,8 @@ class DaemonStarter implements Starter {
   }
 
   /** Waits for the last signal to arrive, and gives the names of the values that were replaced. */
-  async finish(): Promise<string[]> {
-    const late = Promise.withResolvers<string[]>();
-    const timer = setTimeout(late.resolve, NAMES_WAIT_MS, []);
+  finish(): Promise<string[]> {
     const names = this.#signalled.then(() => this.#flushed);
-    return await Promise.race([names, late.promise]).finally(() => clearTimeout(timer));
+    return withinTime(names, NAMES_WAIT_MS, () => []);
   }
 }

@@ -1,5 +1,10 @@
-/** Making, starting and removing sandboxes that last. */
-
+/**
+ * Making, starting and removing sandboxes that last. Each is a folder in the vault's folder and, while it runs, a daemon.
+ *
+ * Every start proves trust and resolves values afresh, and only the daemon holds what it delivers. Listing and stopping
+ * need no key. It distrusts a manifest until its MAC is checked, a client until it has signed the daemon's challenge,
+ * and always the guest's files.
+ */
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { MAX_VALUE_BYTES } from "../../base/limits.ts";

@@ -4,7 +4,7 @@ import type { Authenticator, MacFields } from "../../base/crypto/hash.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { MAX_FILE_BYTES } from "../../base/limits.ts";
 import type { SandboxRequest } from "../../launch/request.ts";
-import { readBounded, StagedFile } from "../../os/files.ts";
+import { readBounded, replaceFile } from "../../os/files.ts";
 import type { Address } from "../../vault/listing.ts";
 import type { Folder, FolderKind } from "./folders.ts";
 import type { Purge } from "./types.ts";
@@ -78,11 +78,6 @@ export function writeManifest(
 ): void {
   const mac = records.sign(fieldsOf("id" in manifest ? "sandbox" : "snapshot", manifest)).toHex();
   replaceFile(join(folder, FILE), `${JSON.stringify({ format: FORMAT, manifest, mac }, null, 2)}\n`);
-}
-
-export function replaceFile(path: string, content: Uint8Array | string): void {
-  using staged = new StagedFile(path, content, 0o600);
-  staged.publish("replace");
 }
 
 export function damaged({ kind, name }: Folder, file: string): UnseenError {

@@ -4,10 +4,10 @@ import type { MacFields } from "../../base/crypto/hash.ts";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import type { RedactTarget } from "../../base/redact/redactor.ts";
-import { readBounded } from "../../os/files.ts";
+import { readBounded, replaceFile } from "../../os/files.ts";
 import type { Identity } from "../../vault/keys/identity.ts";
 import type { Folder } from "./folders.ts";
-import { damaged, replaceFile, type SandboxManifest } from "./manifest.ts";
+import { damaged, type SandboxManifest } from "./manifest.ts";
 
 /**
  * `own` holds the sandbox's own secrets. `handed-over` holds each real value that its guest has had, since a copy can

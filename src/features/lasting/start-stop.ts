@@ -1,5 +1,7 @@
 /** Starts and stops the daemon of a sandbox. */
+
 import { errorCode, UnseenError } from "../../base/errors.ts";
+import { withinTime } from "../../base/limits.ts";
 import { RpcClient } from "../../base/rpc.ts";
 import { Channel } from "../../os/channel.ts";
 import { close } from "../../os/descriptors.ts";
@@ -61,18 +63,18 @@ export async function stopSandbox(vaultHome: string, name: string): Promise<bool
 }
 
 async function askToStop(folder: Folder): Promise<"absent" | "stopped" | "stuck"> {
-  const late = Promise.withResolvers<"stuck">();
-  const timer = setTimeout(late.resolve, STOP_PATIENCE_MS, "stuck");
   try {
     using client = await DaemonClient.open(folder, STOP_PATIENCE_MS);
     if (!client) return "absent";
     client.call("stop", {}).catch(() => {});
     // The daemon's exit is what ends the connection.
-    return await Promise.race([client.ended.then(() => "stopped" as const), late.promise]);
+    return await withinTime<"stopped" | "stuck">(
+      client.ended.then(() => "stopped"),
+      STOP_PATIENCE_MS,
+      () => "stuck",
+    );
   } catch (error) {
     if (errorCode(error) === "ERR_SANDBOX_BUSY") return "stuck";
     throw error;
-  } finally {
-    clearTimeout(timer);
   }
 }

@@ -1,3 +1,4 @@
+/** What the commands, routes and SDKs are told of sandboxes and snapshots. */
 import type { RefusedHost } from "../../broker/journal.ts";
 import type { Deliveries } from "../../project/policy.ts";
 import type { Session } from "../../project/trust.ts";

@@ -7,6 +7,7 @@ import { JSONRPCMessageSchema } from "@modelcontextprotocol/sdk/types.js";
 import { version } from "../../../package.json";
 import { SecretMap, SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
+import { withinTime } from "../../base/limits.ts";
 import { Redactor } from "../../base/redact/redactor.ts";
 import { findCredentials } from "../../kit/mcp-config/credentials.ts";
 import { type EntryField, fieldsOf, usesSse } from "../../kit/mcp-config/entries.ts";
@@ -51,7 +52,9 @@ export async function probeServer(user: Surroundings, server: Configured, timeou
     : remoteTransport({ url: texts("url")[0]?.[1] ?? "", headers, sse: usesSse(entry) });
   const client = new Client({ name: "unseen", version });
   try {
-    const tools = await withinTime(listTools(client, transport, timeoutMs), timeoutMs);
+    const tools = await withinTime(listTools(client, transport, timeoutMs), timeoutMs, () => {
+      throw new Error(`no answer within ${timeoutMs / 1000} s`);
+    });
     const shown = (text: string): string => redactor.redactText(text);
     return {
       name: entry.name,
@@ -79,12 +82,6 @@ async function listTools(client: Client, transport: Transport, timeout: number):
     if (!cursor) break;
   }
   return names;
-}
-
-function withinTime<Result>(work: Promise<Result>, timeoutMs: number): Promise<Result> {
-  const late = Promise.withResolvers<never>();
-  const timer = setTimeout(() => late.reject(new Error(`no answer within ${timeoutMs / 1000} s`)), timeoutMs);
-  return Promise.race([work, late.promise]).finally(() => clearTimeout(timer));
 }
 
 type Texts = (part: EntryField["part"]) => (readonly [string, string])[];

@@ -3,9 +3,9 @@ import { lstatSync } from "node:fs";
 import { join, relative } from "node:path";
 import { isWithin } from "../../base/file-rules.ts";
 import { readRegular } from "../../os/files.ts";
+import type { GuestRepository } from "./git-config.ts";
 import { withoutGitCredentials } from "./git-config.ts";
 import { type IndexEntry, indexEntries } from "./git-index.ts";
-import type { GuestRepository } from "./guest-git.ts";
 import type { Repository } from "./repositories.ts";
 import type { Guard, Hidden, TrackedFile } from "./view.ts";
 

@@ -4,7 +4,6 @@ import { UnseenError } from "../../base/errors.ts";
 import { isWithin, isWithinAny } from "../../base/file-rules.ts";
 import { trace } from "../../os/files.ts";
 import type { WallSpec } from "../types.ts";
-import { surveyCredentials } from "./credential-masks.ts";
 import { carriedSettings } from "./git-config.ts";
 import { configuredGuards, globalIgnores, readGitSettings } from "./git-settings.ts";
 import { type Grants, resolveGrants } from "./grants.ts";
@@ -12,7 +11,7 @@ import { projectGuards, settleGuards } from "./guards.ts";
 import { maskGitCredentials, planMasks } from "./hidden.ts";
 import { type Repository, repositoryAt, repositoryGuards } from "./repositories.ts";
 import { MAX_SEARCHED_FOLDERS } from "./search.ts";
-import { type Survey, survey } from "./survey.ts";
+import { type Survey, survey, surveyCredentials } from "./survey.ts";
 import type { Hidden, View } from "./view.ts";
 
 /** Each is a mount, and bubblewrap takes 9,000 arguments. */

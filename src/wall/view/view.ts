@@ -1,7 +1,7 @@
 /** What a guest sees of the host's files. Every back end enforces the same view. All paths are real and absolute. */
 
 import type { SymbolicLink } from "../../os/files.ts";
-import type { GuestGit } from "./guest-git.ts";
+import type { GuestGit } from "./git-config.ts";
 import type { Findings, SearchScope } from "./search.ts";
 
 /** A path in a writable folder that can be neither changed nor created. */

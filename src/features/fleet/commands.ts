@@ -6,8 +6,9 @@ import { action, type Context } from "../../kit/cli/context.ts";
 import { inert, localTime } from "../../kit/cli/output.ts";
 import { openSession } from "../../kit/cli/unlocking.ts";
 import { formatExport, shellWord, whyNotExported } from "../../vault/formats/export-file.ts";
+import { tokensIn } from "../../vault/team/token-identity.ts";
 import type { GuestSetup } from "./guest-setup.ts";
-import { allowForTenant, listTenants, revokeTenant } from "./tenants.ts";
+import { allowForTenant, createTenants, listTenants, revokeTenant, rotateAuthority } from "./tenants.ts";
 
 const FORMATS = ["shell", "docker", "dotenv"] as const;
 const GUEST_FOLDER = "/etc/unseen";
@@ -63,7 +64,6 @@ async function create(
 ): Promise<void> {
   const seconds = flags.expires === undefined ? undefined : parseDuration(flags.expires);
   if (seconds === 0 || (seconds ?? 0) > MAX_SECONDS) throw usageError("--expires takes a duration from 1s to 3650d");
-  const { createTenants } = await import("./create-tenants.ts");
   const session = await openSession(context, "tenant create");
   const made = await createTenants(session, names, { ...flags, expiresAt: seconds && Date.now() + seconds * 1000 });
   const shown = made.map((each) => ({ ...context.stack.use(each).info, token: each.token.expose().toString() }));
@@ -109,7 +109,6 @@ async function env(context: Context, url: string, flags: EnvFlags): Promise<void
 }
 
 async function askBroker(context: Context, url: string, flags: EnvFlags & { dir: string }): Promise<GuestSetup> {
-  const { tokensIn } = await import("./service-tokens.ts");
   const [token = "", ...more] = tokensIn(context.env, "UNSEEN_TENANT_TOKEN");
   if (!/^unseen_tenant_[0-9a-f]{64}$/.test(token) || more.length > 0) {
     throw usageError("UNSEEN_TENANT_TOKEN does not hold a tenant's token", "unseen tenant create NAME prints one");
@@ -152,7 +151,6 @@ async function revoke(context: Context, name: string): Promise<void> {
 }
 
 async function rotate(context: Context): Promise<void> {
-  const { rotateAuthority } = await import("./create-tenants.ts");
   const lost = await rotateAuthority(await openSession(context, "tenant rotate-ca"));
   if (lost) context.warn("the list of tenants failed authentication, and is now empty");
   context.out.result({ tenants_lost: lost }, () => "Replaced the CA. Set each guest up again with unseen tenant env.");

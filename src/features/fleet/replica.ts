@@ -1,3 +1,12 @@
+/**
+ * A replica is a broker for agents that run elsewhere. It keeps nothing that the store does not, so any number can run.
+ * It serves projects, which have places (environments and folders), which have tenants.
+ *
+ * It distrusts whoever reaches its port, its tenants, and the store. A tenant gets only its own place's bindings, and only
+ * while what the replica has read is fresh and its uses can be put on record. Projects share no CA and no connection to
+ * an upstream, and their members cannot open the network that the replica stands in.
+ */
+
 import { resolve } from "node:path";
 import type { Duplex } from "node:stream";
 import { UnseenError } from "../../base/errors.ts";
@@ -41,7 +50,6 @@ export interface Census {
   readonly connections: number;
 }
 
-/** A broker for agents that run elsewhere. It keeps nothing that the store does not, so any number can run. */
 export class Replica implements AsyncDisposable {
   readonly counts = new RequestCounts();
   readonly strangers = new Journal({ counts: this.counts }, () => "");

@@ -42,13 +42,11 @@ export interface NewTenant extends Disposable {
   readonly info: TenantInfo;
 }
 
-export type MakeAuthority = () => Fleet["authority"];
-
 /** All of them or none. A replica has no unseen.toml, so its lists of hosts are copied as they are now. */
-export async function addTenants(
+export async function createTenants(
   session: Session,
   names: readonly string[],
-  { makeAuthority, ...wishes }: TenantWishes & { makeAuthority: MakeAuthority },
+  wishes: TenantWishes,
 ): Promise<NewTenant[]> {
   const { vault, workspace } = session;
   vault.requirePassword("tenant create");
@@ -58,7 +56,7 @@ export async function addTenants(
   return await session.change(async ({ queries, place, events }) => {
     const { environment, folder } = place.address;
     for (const key of sign) await describeSecret(queries, place, key);
-    const fleet = (await readFleet(queries, place.project)) ?? emptyFleet(makeAuthority());
+    const fleet = (await readFleet(queries, place.project)) ?? emptyFleet(await newAuthority());
     const terms = { place: place.id, environment, folder, allow, deny: network.deny, sign };
     const times = { expires_at: wishes.expiresAt ?? null, revoked_at: null, created_at: Date.now() };
     const created_by = vault.keyring.memberOf(place.project.id)?.name ?? vault.identity.name;
@@ -101,9 +99,9 @@ export function allowForTenant(session: Session, name: string, hosts: readonly s
 }
 
 /** A record that fails authentication is replaced by an empty one. Returns whether it was. */
-export async function replaceAuthority(session: Session, makeAuthority: MakeAuthority): Promise<boolean> {
+export async function rotateAuthority(session: Session): Promise<boolean> {
   session.vault.requirePassword("tenant rotate-ca");
-  const authority = makeAuthority();
+  const authority = await newAuthority();
   let damaged = false;
   const salvage = (): undefined => {
     damaged = true;
@@ -129,6 +127,12 @@ function changeFleet(
     await writeFleet(queries, project, { ...fleet, serial: fleet.serial + 1 });
     await vault.recordChange(queries, project, [event]);
   });
+}
+
+/** A project's CA is made with its first tenant. Loaded late, since listing and revoking need no TLS. */
+async function newAuthority(): Promise<Fleet["authority"]> {
+  const { lastingAuthority } = await import("../../broker/authority.ts");
+  return lastingAuthority();
 }
 
 /** Its serial starts from the clock, and so is above that of any record that it takes the place of. */

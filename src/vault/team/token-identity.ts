@@ -3,6 +3,9 @@ import { randomKey } from "../../base/crypto/aead.ts";
 import { deriveKey, digest } from "../../base/crypto/hash.ts";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
+import { MAX_VALUE_BYTES } from "../../base/limits.ts";
+import { readBounded } from "../../os/files.ts";
+import type { HostEnv } from "../home.ts";
 import { Identity } from "../keys/identity.ts";
 import type { TokenAnchor } from "../keys/keyring.ts";
 import { isShared } from "../open-store.ts";
@@ -15,6 +18,14 @@ const TOKEN = /^unseen_[0-9a-f]{64}$/;
 export function newToken(): SecretValue {
   using random = randomKey();
   return SecretValue.copy(`unseen_${random.expose().toHex()}`);
+}
+
+/** The words in `variable`, or else in the file that `variable`_FILE names. */
+export function tokensIn(env: HostEnv, variable: string): string[] {
+  const path = env[variable] ? undefined : env[`${variable}_FILE`];
+  // The error names the variable, not the path, in case a token was put there.
+  using content = path ? readBounded(path, MAX_VALUE_BYTES, `the file in ${variable}_FILE`) : undefined;
+  return (content?.expose().toString() ?? env[variable] ?? "").split(/[\s,]+/).filter(Boolean);
 }
 
 export function tokenId(token: SecretValue): string {

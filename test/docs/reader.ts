@@ -5,7 +5,7 @@ import { canary, ROOT, scratch, tool, until } from "../support/scratch.ts";
 
 /** What docs/unlocking.md says takes the password, or asks for it. Every other command has only the cached key. */
 const ASKS_FOR_THE_PASSWORD =
-  /unseen (init|unlock|export|bind|allow|trust|backup|recover|passwd|approve|project move|(team|token|tenant) (?!list)|get .*--reveal|edit .*--plain)/;
+  /unseen (init|unlock|export|bind|allow|trust|backup|recover|passwd|approve|project move|(team|token|tenant) (?!list)|get .*--reveal|edit \S+ --agent (real|file)|env (create \S+ --)?inherit|edit .*--plain)/;
 const ASKS_FOR_A_VALUE = /^unseen (set \w+|sandbox set \w+ \w+)$/;
 const KEEPS_RUNNING = /^unseen (serve(?! --print-token)|ui|audit --follow)/;
 

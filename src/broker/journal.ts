@@ -1,6 +1,7 @@
 /** The broker's side of the audit log: it describes requests, limits refusals and keeps the counts. */
 
 import { Refusal } from "../base/net/refusal.ts";
+import { RateLimiter } from "../base/rate-limiter.ts";
 
 const MAX_PATH_CHARACTERS = 512;
 const MAX_REMEMBERED_USES = 10_000;
@@ -8,9 +9,7 @@ const MAX_REFUSED_HOSTS = 100;
 export const LATENCY_BOUNDS_SECONDS = [0.005, 0.025, 0.1, 0.5, 2.5, 10, 60] as const;
 
 /** Past these, a minute's refusals are counted instead of listed, so that a guest cannot fill the disk. */
-const REFUSAL_WINDOW_MS = 60_000;
-const MAX_REFUSALS = 1000;
-const MAX_REFUSALS_OF_A_KIND = 200;
+const LISTED_REFUSALS = { most: 1000, mostOfAKind: 200, windowMs: 60_000 };
 
 /** It holds names, never values. */
 export interface JournalEntry {
@@ -80,10 +79,9 @@ export function newAttempt(method = "", url = ""): Attempt {
 
 export class Journal implements Disposable {
   readonly #firstUses = new Map<string, Promise<void>>();
-  readonly #refusalsByKind = new Map<string, number>();
-  #listed = 0;
+  readonly #listedRefusals = new RateLimiter(LISTED_REFUSALS);
   #unlisted = 0;
-  #window?: Timer;
+  #summary?: Timer;
   #closed = false;
 
   constructor(
@@ -136,7 +134,7 @@ export class Journal implements Disposable {
   }
 
   [Symbol.dispose](): void {
-    this.#closeWindow();
+    this.#summarise();
     this.#closed = true;
   }
 
@@ -176,26 +174,19 @@ export class Journal implements Disposable {
   }
 
   #hasRoomFor(kind: string): boolean {
-    this.#window ??= setTimeout(() => this.#closeWindow(), REFUSAL_WINDOW_MS).unref();
-    const count = this.#refusalsByKind.get(kind) ?? 0;
-    if (count >= MAX_REFUSALS_OF_A_KIND || this.#listed >= MAX_REFUSALS) {
-      this.#unlisted++;
-      return false;
-    }
-    this.#refusalsByKind.set(kind, count + 1);
-    this.#listed++;
-    return true;
+    if (this.#listedRefusals.take(kind)) return true;
+    this.#unlisted++;
+    this.#summary ??= setTimeout(() => this.#summarise(), LISTED_REFUSALS.windowMs).unref();
+    return false;
   }
 
-  #closeWindow(): void {
+  #summarise(): void {
     if (this.#unlisted > 0) {
       const message = `${this.#unlisted} more refusals within a minute are not listed`;
       this.#list(newAttempt(), 429, { code: "too_many_refusals", message, allowable: false });
     }
-    clearTimeout(this.#window);
-    this.#window = undefined;
-    this.#refusalsByKind.clear();
-    this.#listed = 0;
+    clearTimeout(this.#summary);
+    this.#summary = undefined;
     this.#unlisted = 0;
   }
 }

@@ -48,6 +48,7 @@ export function inspect(path: string): fs.Stats | undefined {
   }
 }
 
+/** Empty also for a folder that is missing or out of our reach. */
 export function list(folder: string): fs.Dirent[] {
   try {
     return fs.readdirSync(folder, { withFileTypes: true });
@@ -56,7 +57,7 @@ export function list(folder: string): fs.Dirent[] {
   }
 }
 
-/** Nothing if the path does not exist. */
+/** Nothing if the path is missing or out of our reach. */
 export function trace(path: string): Traced | undefined {
   if (!fs.existsSync(path)) return undefined;
   const links: SymbolicLink[] = [];

@@ -68,7 +68,7 @@ function compile({ numbers, errno = EPERM, when }: Rule, architecture: Architect
 }
 
 /** Calls of any other ABI, such as 32-bit x86, have other numbers, so they are all refused. */
-export function filterProgram(architecture: Architecture): Buffer {
+function filterProgram(architecture: Architecture): Buffer {
   const instructions: Instruction[] = [
     [LOAD, DATA.architecture],
     [IF_EQUAL, AUDIT_ARCH[architecture], 1, 0],

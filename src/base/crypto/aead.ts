@@ -2,7 +2,7 @@ import { createCipheriv, createDecipheriv, randomBytes } from "node:crypto";
 import { type Ciphertext, IV_BYTES, TAG_BYTES } from "./ciphertext.ts";
 import { SecretValue } from "./secret-value.ts";
 
-export const KEY_BYTES = 32;
+const KEY_BYTES = 32;
 
 export function randomKey(): SecretValue {
   return SecretValue.adopt(randomBytes(KEY_BYTES));

@@ -1,3 +1,8 @@
+/**
+ * Finds values in output, also when they are encoded, wrapped over lines or split between chunks. A stream holds back
+ * whatever could still become a value. It guards against accidents: a program that holds a value can always print
+ * it in a form that is not known here.
+ */
 import type { SecretValue } from "../crypto/secret-value.ts";
 import { Matcher } from "./matcher.ts";
 import { PatternSet } from "./patterns.ts";

@@ -2,7 +2,7 @@ import { parseTarget, type Target } from "../../base/net/host.ts";
 import { hostAndPort, Refusal } from "../../base/net/refusal.ts";
 import type { Parser } from "../../os/peek.ts";
 
-export const TLS_HANDSHAKE = 0x16;
+const TLS_HANDSHAKE = 0x16;
 /** A fatal "unrecognized name". */
 export const TLS_ALERT: Uint8Array = Uint8Array.of(0x15, 3, 3, 0, 2, 2, 112);
 

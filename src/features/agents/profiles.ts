@@ -16,7 +16,7 @@ export interface AgentProfile extends Omit<Agent, "config"> {
   readonly logins: readonly string[];
 }
 
-export const AGENT_PROFILES: readonly AgentProfile[] = [
+const AGENT_PROFILES: readonly AgentProfile[] = [
   {
     name: "Claude Code",
     command: "claude",

@@ -1,5 +1,6 @@
 import type { Duplex } from "node:stream";
 import { Refusal } from "../../base/net/refusal.ts";
+import { RateLimiter } from "../../base/rate-limiter.ts";
 import type { JournalOptions } from "../../broker/journal.ts";
 import type { Scrubber } from "../../broker/scrub/scrubber.ts";
 import { Tenant } from "../../broker/tenant.ts";
@@ -9,6 +10,7 @@ import type { BrokerPolicy } from "../../broker/types.ts";
 const MAX_CONNECTIONS = 256;
 const MAX_UNDER_WAY = 512;
 const REQUESTS_PER_SECOND = 500;
+const REQUEST_MS = 1000 / REQUESTS_PER_SECOND;
 const BURST = 2000;
 
 export const NO_ACCESS: BrokerPolicy = { credentials: [], variables: new Map(), allow: [], deny: [] };
@@ -16,8 +18,7 @@ export const NO_ACCESS: BrokerPolicy = { credentials: [], variables: new Map(), 
 /** A tenant that runs elsewhere and shares its broker with others, so it has limits and may be turned away. */
 export abstract class RemoteTenant extends Tenant {
   readonly #connections = new Set<Duplex>();
-  #allowance = BURST;
-  #counted = performance.now();
+  readonly #requests = new RateLimiter({ most: BURST, windowMs: REQUEST_MS, spacingMs: REQUEST_MS });
 
   /** The scrubber stays the caller's. */
   constructor(journal: JournalOptions, scrubber: Scrubber) {
@@ -41,11 +42,7 @@ export abstract class RemoteTenant extends Tenant {
     super.check();
     if (connection && !this.#connections.has(connection)) throw tooMany(`${MAX_CONNECTIONS} connections`);
     if (this.watchers.size > MAX_UNDER_WAY) throw tooMany(`${MAX_UNDER_WAY} requests under way`);
-    const now = performance.now();
-    this.#allowance = Math.min(BURST, this.#allowance + ((now - this.#counted) * REQUESTS_PER_SECOND) / 1000);
-    this.#counted = now;
-    if (this.#allowance < 1) throw tooMany(`${REQUESTS_PER_SECOND} requests a second`);
-    this.#allowance--;
+    if (!this.#requests.take()) throw tooMany(`${REQUESTS_PER_SECOND} requests a second`);
   }
 
   override [Symbol.dispose](): void {

@@ -36,7 +36,7 @@ export function signalSet(numbers: readonly number[]): Buffer {
 }
 
 /** Whether whoever started us, such as `nohup`, had the signal ignored. */
-export function isIgnored(signal: NodeJS.Signals): boolean {
+function isIgnored(signal: NodeJS.Signals): boolean {
   const action = cMemory(ACTION_BYTES);
   sigaction(signalNumber(signal), null, action);
   return action.readBigUInt64LE(0) === SIG_IGN;

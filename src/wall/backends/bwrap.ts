@@ -53,7 +53,7 @@ export async function startBubblewrap({ spec, view: planView, cleanup }: Backend
   };
 }
 
-export function mountArguments({ mounts, links, renameLocks }: MountPlan): string[] {
+function mountArguments({ mounts, links, renameLocks }: MountPlan): string[] {
   const words = [...KERNEL_MOUNTS];
   for (const mount of mounts) {
     if (mount.kind === "memory") words.push("--tmpfs", mount.path);

@@ -102,7 +102,7 @@ async function userOptions(engine: string, env: HostEnvironment): Promise<string
 }
 
 /** An engine orders mounts by depth and cannot bury one, so a rename lock here is a mount of the folder on itself. */
-export function mountOptions({ mounts, renameLocks }: MountPlan): string[] {
+function mountOptions({ mounts, renameLocks }: MountPlan): string[] {
   const locked = [...renameLocks.values()].flat().map((path): Mount => ({ kind: "write", path, source: path }));
   // The value is a line of CSV.
   const field = (text: string) => `"${text.replaceAll('"', '""')}"`;

@@ -3,6 +3,7 @@
 import { chmodSync, mkdirSync } from "node:fs";
 import { resolve } from "node:path";
 import { errorCode, UnseenError } from "../../../base/errors.ts";
+import { Mutex } from "../../../base/locks.ts";
 import type { Extensions } from "../../../launch/extensions.ts";
 import { recordableCommand } from "../../../launch/prepare.ts";
 import { openSandbox, type Sandbox } from "../../../launch/sandbox.ts";
@@ -28,8 +29,8 @@ const MAX_COMMANDS = 256;
 export class RunningSandbox implements AsyncDisposable {
   readonly #startedAt = new Date().toISOString();
   readonly #stop = Promise.withResolvers<StopReason>();
-  /** Set while a snapshot has the guest paused. */
-  #held: Promise<void> | undefined;
+  /** Held while a snapshot has the guest paused. */
+  readonly #pause = new Mutex();
   #commands = 0;
   #stopping = false;
 
@@ -128,9 +129,12 @@ export class RunningSandbox implements AsyncDisposable {
     this.#commands++;
     try {
       await this.#recordCommand(argv);
-      while (this.#held) await this.#held;
-      if (this.#stopping) throw stopped(this.sandbox);
-      const child = await wall.start({ ...command, env }, how);
+      // Only the request waits its turn, so that a start that hangs holds up no other.
+      const { starting } = await this.#pause.run(() => {
+        if (this.#stopping) throw stopped(this.sandbox);
+        return { starting: wall.start({ ...command, env }, how) };
+      });
+      const child = await starting;
       child.exited.then(() => this.#commands--);
       return child;
     } catch (error) {
@@ -141,14 +145,11 @@ export class RunningSandbox implements AsyncDisposable {
 
   /** Pauses the guest and purges its secret files. Both are undone when `until` is disposed, also after a failure. */
   async hold(until: AsyncDisposableStack): Promise<string[]> {
-    while (this.#held) await this.#held;
+    const turn = await this.#pause.acquire();
+    // A stack that is disposed already throws, and would never end the turn.
+    if (until.disposed) turn[Symbol.dispose]();
+    until.use(turn);
     const { wall, secretFiles } = this.sandbox;
-    const released = Promise.withResolvers<void>();
-    until.defer(() => {
-      this.#held = undefined;
-      released.resolve();
-    });
-    this.#held = released.promise;
     until.defer(() => wall.setPaused(false));
     await wall.setPaused(true);
     until.defer(() => this.sandbox.rehydrate());

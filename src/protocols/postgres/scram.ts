@@ -1,6 +1,5 @@
 /** The client's side of SCRAM-SHA-256 (RFC 5802 and 7677), with channel binding (RFC 5929). */
-import { createHash, createHmac, pbkdf2, randomBytes } from "node:crypto";
-import { fromBER, type ObjectIdentifier, type Sequence } from "asn1js";
+import { createHash, createHmac, pbkdf2, randomBytes, X509Certificate } from "node:crypto";
 import { Refusal } from "../../base/net/refusal.ts";
 
 export const [SCRAM, SCRAM_PLUS] = ["SCRAM-SHA-256", "SCRAM-SHA-256-PLUS"];
@@ -66,8 +65,7 @@ export class Scram {
 }
 
 export function certificateHash(der: Uint8Array): Uint8Array | undefined {
-  const algorithm = (fromBER(der).result as Sequence).valueBlock.value[1] as Sequence;
-  const hash = CERTIFICATE_HASHES.get((algorithm.valueBlock.value[0] as ObjectIdentifier).getValue());
+  const hash = CERTIFICATE_HASHES.get(new X509Certificate(der).signatureAlgorithmOid);
   return hash === undefined ? undefined : createHash(hash).update(der).digest();
 }
 

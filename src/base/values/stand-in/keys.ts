@@ -1,14 +1,18 @@
 /** Made-up key pairs. Each is a function of a seed, an algorithm and a size, and none is secret. */
+import { checkPrimeSync, createECDH, createHash, createPrivateKey, type KeyObject, sign } from "node:crypto";
 import {
-  checkPrimeSync,
-  createECDH,
-  createHash,
-  createPrivateKey,
-  createPublicKey,
-  type KeyObject,
-  sign,
-} from "node:crypto";
-import { der, identifier, integer, octets, sequence, toBytes, toNumber } from "./der.ts";
+  certificate,
+  dnsName,
+  extension,
+  identifier,
+  integer,
+  ipAddress,
+  octets,
+  publicInfo,
+  sequence,
+  toBytes,
+  toNumber,
+} from "../../crypto/der.ts";
 import type { Draw } from "./draw.ts";
 
 /** Keeps what is slow to make. Nothing in it comes from a real value. */
@@ -59,7 +63,6 @@ const CURVES = {
   },
 } as const;
 
-const EDWARDS = { Ed25519: "1.3.101.112", X25519: "1.3.101.110" } as const;
 const EXPONENT = 65537n;
 
 /** Sizes outside this range take the nearest: smaller keys cannot sign, and larger ones take minutes to find. */
@@ -81,11 +84,6 @@ export function describeKey(key: KeyObject | undefined): FoundKey | undefined {
   return { kind, half: key.type === "private" ? "private" : "public", fingerprint };
 }
 
-/** The SubjectPublicKeyInfo of either half. */
-export function publicInfo(key: KeyObject): Buffer {
-  return (key.type === "private" ? createPublicKey(key) : key).export({ type: "spki", format: "der" });
-}
-
 function kindOf({ asymmetricKeyType: type, asymmetricKeyDetails: details }: KeyObject): KeyKind | undefined {
   if (type === "rsa") return Math.min(Math.max(details?.modulusLength ?? 0, RSA_BITS.least), RSA_BITS.most);
   if (type === "ed25519") return "Ed25519";
@@ -97,7 +95,7 @@ export function makeKey(kind: KeyKind, seed: Draw, cache?: StandInCache): KeyObj
   const draw = seed.part(kind);
   if (typeof kind === "number") return cachedRsaKey(kind, draw, cache);
   if (kind === "Ed25519" || kind === "X25519") {
-    const key = sequence(integer(0n), sequence(identifier(EDWARDS[kind])), octets(octets(draw.bytes(32))));
+    const key = sequence(integer(0n), sequence(identifier(kind)), octets(octets(draw.bytes(32))));
     return createPrivateKey({ key, format: "der", type: "pkcs8" });
   }
   const { secret, x, y } = curvePoint(kind, draw);
@@ -166,16 +164,24 @@ function inverse(number: bigint, modulus: bigint): bigint {
   return (factor + modulus) % modulus;
 }
 
-/** A signature that is the same each time, as a BIT STRING. The library's ECDSA would draw a fresh nonce. */
-export function steadySignature(content: Buffer, key: KeyObject, draw: Draw): Buffer {
-  const bitString = (bytes: Buffer): Buffer => der(0x03, Buffer.of(0), bytes);
-  if (key.asymmetricKeyType !== "ec")
-    return bitString(sign(key.asymmetricKeyType === "rsa" ? "sha256" : null, content, key));
+/** In DER: self-signed, for localhost, and valid from 2020 to 2099. Nothing in it comes from the real certificate. */
+export function selfSigned(key: KeyObject, draw: Draw): Buffer {
+  const self = { name: `stand-in ${draw.part("name").bytes(4).toString("hex")}`, publicKey: key, privateKey: key };
+  const serial = toNumber(draw.part("serial").bytes(15)) + 1n;
+  const validity = [new Date("2020-01-01T00:00:00Z"), new Date("2099-12-31T23:59:59Z")] as const;
+  const extensions = [extension("subjectAltName", sequence(dnsName("localhost"), ipAddress(Buffer.of(127, 0, 0, 1))))];
+  const fields = { serial, issuer: self, subject: self, validity, extensions };
+  return certificate(fields, (content) => steadySignature(content, key, draw));
+}
+
+/** A signature that is the same each time. The library's ECDSA would draw a fresh nonce. */
+function steadySignature(content: Buffer, key: KeyObject, draw: Draw): Buffer {
+  if (key.asymmetricKeyType !== "ec") return sign(key.asymmetricKeyType === "rsa" ? "sha256" : null, content, key);
   const { crv, d = "" } = key.export({ format: "jwk" });
   const { order } = CURVES[crv as Curve];
   const nonce = curvePoint(crv as Curve, draw.part("nonce"));
   const digest = toNumber(createHash("sha256").update(content).digest());
   const r = toNumber(nonce.x) % order;
   const s = (inverse(toNumber(nonce.secret), order) * (digest + r * toNumber(Buffer.from(d, "base64url")))) % order;
-  return bitString(sequence(integer(r), integer(s)));
+  return sequence(integer(r), integer(s));
 }

@@ -1,6 +1,6 @@
 /** OpenSSH's private key file (its PROTOCOL.key) and public key line (RFC 4253, 5656 and 8709). */
 import { createPublicKey, type KeyObject, type webcrypto } from "node:crypto";
-import { signed } from "./der.ts";
+import { signed } from "../../crypto/der.ts";
 import type { Draw } from "./draw.ts";
 import { attempt, describeKey, type FoundKey, type KeySource } from "./keys.ts";
 

@@ -8,10 +8,9 @@ import {
   pbkdf2Sync,
   X509Certificate,
 } from "node:crypto";
-import { selfSigned } from "./certificate.ts";
-import { identifier, integer, NULL, octets, sequence } from "./der.ts";
+import { identifier, integer, NULL, octets, publicInfo, sequence } from "../../crypto/der.ts";
 import type { Draw } from "./draw.ts";
-import { attempt, describeKey, type FoundKey, type KeyKind, type KeySource, publicInfo } from "./keys.ts";
+import { attempt, describeKey, type FoundKey, type KeyKind, type KeySource, selfSigned } from "./keys.ts";
 import { readSshPrivate, writeSshPrivate } from "./openssh.ts";
 import { lengthClass } from "./token.ts";
 
@@ -52,13 +51,6 @@ const CONTAINERS: Readonly<Record<string, Container>> = {
   ),
   CERTIFICATE: publicContainer((bytes) => new X509Certificate(bytes).publicKey, selfSigned),
 };
-
-const OID = {
-  pbes2: "1.2.840.113549.1.5.13",
-  pbkdf2: "1.2.840.113549.1.5.12",
-  hmacWithSha256: "1.2.840.113549.2.9",
-  aes256Cbc: "2.16.840.1.101.3.4.1.42",
-} as const;
 
 const BLOCK = /-----BEGIN ([A-Z\d ]{1,40})-----([^-]*(?:-(?!----)[^-]*){0,16})-----END \1-----/g;
 const LINE_BREAK = /^(?:\r?\n|(?:\\{1,2}r)?\\{1,2}n| )?/;
@@ -123,9 +115,9 @@ function replaceEncrypted(label: string, body: string, draw: Draw, keys: KeySour
 /** PBES2, as in RFC 8018. */
 function encryptPkcs8(bytes: Buffer, passphrase: string, draw: Draw): Block {
   const [salt, iv, rounds] = [draw.part("salt").bytes(16), draw.part("iv").bytes(16), 2048];
-  const hmac = sequence(identifier(OID.hmacWithSha256), NULL);
-  const derivation = sequence(identifier(OID.pbkdf2), sequence(octets(salt), integer(BigInt(rounds)), hmac));
-  const scheme = sequence(identifier(OID.pbes2), sequence(derivation, sequence(identifier(OID.aes256Cbc), octets(iv))));
+  const hmac = sequence(identifier("hmacWithSha256"), NULL);
+  const derivation = sequence(identifier("pbkdf2"), sequence(octets(salt), integer(BigInt(rounds)), hmac));
+  const scheme = sequence(identifier("pbes2"), sequence(derivation, sequence(identifier("aes256Cbc"), octets(iv))));
   const encrypted = aesCbc(bytes, pbkdf2Sync(passphrase, salt, rounds, 32, "sha256"), iv);
   return { label: ENCRYPTED, bytes: sequence(scheme, octets(encrypted)) };
 }

@@ -98,7 +98,10 @@ test("Codex's TOML settings are cleared in the same way", async () => {
     join(user.home, ".codex/config.toml"),
     'model = "m"\n[mcp_servers.a]\ncommand = "a"\nenv = { TOKEN = "t" }\n[mcp_servers.b]\ncommand = "b"\nargs = ["--token", "written-out"]\n',
   );
-  const copy = await inside(user, 'cat "$CODEX_HOME/config.toml"', { program: "codex" });
+  const copy = await inside(user, 'cat "$CODEX_HOME/config.toml"', {
+    program: "codex",
+    agent: knownAgent("codex").config,
+  });
   expect(Bun.TOML.parse(copy)).toEqual({ model: "m", mcp_servers: { a: { command: "a" } } });
 });
 
@@ -112,5 +115,5 @@ test("an agent that is installed in its own config folder runs, and still gets a
   const user = new User();
   const codex = program(user, ".codex/packages/bin/codex", 'cat "$CODEX_HOME/AGENTS.md"; ls ~/.codex');
   put(join(user.home, ".codex/AGENTS.md"), "mine ");
-  expect(await inside(user, codex, { program: codex })).toBe("mine packages\n");
+  expect(await inside(user, codex, { program: codex, agent: knownAgent(codex).config })).toBe("mine packages\n");
 });

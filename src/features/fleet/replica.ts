@@ -25,7 +25,7 @@ import { readCertificates } from "../../launch/brokering.ts";
 import type { Surroundings } from "../../vault/session.ts";
 import type { Vault } from "../../vault/vault.ts";
 import { ServedProject } from "./served-project.ts";
-import { ServedTenant } from "./served-tenant.ts";
+import type { ServedTenant } from "./served-tenant.ts";
 import { checkListening, type Listening, SharedGate } from "./shared-gate.ts";
 
 const DRAIN_MS = 5000;
@@ -108,8 +108,7 @@ export class Replica implements AsyncDisposable {
   }
 
   identify(token: string | undefined, connection: Duplex): ServedTenant | undefined {
-    const tenant = this.#gate.identify(token, connection);
-    return tenant instanceof ServedTenant ? tenant : undefined;
+    return this.#gate.identify(token, connection);
   }
 
   /** Lets what is under way finish, for a time, and then writes what the audit log still lacks. */

@@ -18,7 +18,8 @@ import { readAll } from "../../vault/secrets/reading.ts";
 import type { Surroundings } from "../../vault/session.ts";
 import type { TenantRecord } from "../../vault/team/fleet.ts";
 import type { Vault } from "../../vault/vault.ts";
-import { NO_ACCESS } from "./remote-tenant.ts";
+
+export const NO_ACCESS: BrokerPolicy = { credentials: [], variables: new Map(), allow: [], deny: [] };
 
 const TERMS: PolicyTerms = { surface: "valueless", manifest: DEFAULT_MANIFEST };
 

@@ -1,15 +1,23 @@
+import type { Duplex } from "node:stream";
 import type { AuditWriter } from "../../audit/writer.ts";
 import { hmacSha256 } from "../../base/crypto/hash.ts";
 import { formatHostPattern } from "../../base/net/host.ts";
 import { Refusal } from "../../base/net/refusal.ts";
+import { RateLimiter } from "../../base/rate-limiter.ts";
 import type { AuditSink, RequestCounts } from "../../broker/journal.ts";
-import type { Apart } from "../../broker/tenant.ts";
+import { type Apart, Tenant } from "../../broker/tenant.ts";
 import type { BrokerPolicy } from "../../broker/types.ts";
 import type { Contents } from "../../vault/secrets/contents.ts";
 import { stateOf, type TenantRecord } from "../../vault/team/fleet.ts";
 import type { Briefing } from "./guest-setup.ts";
-import { NO_ACCESS, RemoteTenant } from "./remote-tenant.ts";
-import { type ServedPlace, unavailable } from "./served-place.ts";
+import { NO_ACCESS, type ServedPlace, unavailable } from "./served-place.ts";
+
+/** Each is for one tenant on one replica. */
+const MAX_CONNECTIONS = 256;
+const MAX_UNDER_WAY = 512;
+const REQUESTS_PER_SECOND = 500;
+const REQUEST_MS = 1000 / REQUESTS_PER_SECOND;
+const BURST = 2000;
 
 /** What a tenant needs of its project. */
 export interface TenantHome {
@@ -20,8 +28,10 @@ export interface TenantHome {
   readonly apart: Apart;
 }
 
-/** A tenant that has shown its token to this replica. */
-export class ServedTenant extends RemoteTenant {
+/** A tenant that has shown its token to this replica. It shares the broker with others, so it has limits. */
+export class ServedTenant extends Tenant {
+  readonly #connections = new Set<Duplex>();
+  readonly #requests = new RateLimiter({ most: BURST, windowMs: REQUEST_MS, spacingMs: REQUEST_MS });
   readonly #audit: AuditSink;
   #applied: { readonly policy: BrokerPolicy; readonly allow: readonly string[] } | undefined;
 
@@ -32,11 +42,12 @@ export class ServedTenant extends RemoteTenant {
   ) {
     const { name, environment, folder } = record;
     const audit = home.log.sinkFor({ environment, folder, sandbox: `tenant:${name}` });
-    super({ audit, counts: home.counts }, place.scrubber);
+    super(NO_ACCESS, { audit, counts: home.counts }, refuseToAsk, place.scrubber);
     this.#audit = audit;
     this.review();
   }
 
+  /** Why it is not served at this moment, if it is not. */
   get obstacle(): Refusal | undefined {
     const state = stateOf(this.record);
     if (state === "active") return this.home.obstacle ?? this.place.obstacle;
@@ -50,6 +61,23 @@ export class ServedTenant extends RemoteTenant {
 
   override get allowCommand(): string {
     return `unseen tenant allow ${this.record.name}`;
+  }
+
+  /** Counts a connection as its own, if there is room for it. */
+  adopt(connection: Duplex): boolean {
+    if (this.#connections.has(connection)) return true;
+    if (this.#connections.size >= MAX_CONNECTIONS || connection.destroyed) return false;
+    this.#connections.add(connection.once("close", () => this.#connections.delete(connection)));
+    return true;
+  }
+
+  override check(connection?: Duplex): void {
+    const { obstacle } = this;
+    if (obstacle) throw obstacle;
+    super.check();
+    if (connection && !this.#connections.has(connection)) throw tooMany(`${MAX_CONNECTIONS} connections`);
+    if (this.watchers.size > MAX_UNDER_WAY) throw tooMany(`${MAX_UNDER_WAY} requests under way`);
+    if (!this.#requests.take()) throw tooMany(`${REQUESTS_PER_SECOND} requests a second`);
   }
 
   /** Brings its rules up to date, and ends what is under way and no longer permitted. */
@@ -102,6 +130,13 @@ export class ServedTenant extends RemoteTenant {
     };
   }
 
+  /** The scrubber stays its place's. */
+  override [Symbol.dispose](): void {
+    for (const watcher of this.watchers) watcher.stop();
+    for (const connection of this.#connections) connection.destroy();
+    this.journal[Symbol.dispose]();
+  }
+
   /** Asked again after each wait, in which it may have been revoked. */
   #checkServed(): Contents {
     const { obstacle, place } = this;
@@ -115,4 +150,12 @@ export class ServedTenant extends RemoteTenant {
       throw unavailable("the broker cannot use its store");
     });
   }
+}
+
+function tooMany(limit: string): Refusal {
+  return new Refusal("too_many_requests", `a tenant is limited to ${limit}`, "wait, and try again");
+}
+
+async function refuseToAsk(): Promise<never> {
+  throw new Refusal("not_approved", "this binding asks first, and a shared broker has nobody to ask");
 }

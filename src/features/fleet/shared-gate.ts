@@ -5,7 +5,7 @@ import { createServer as createTlsServer } from "node:tls";
 import { errorCode, UnseenError } from "../../base/errors.ts";
 import { classifyAddress } from "../../base/net/address.ts";
 import { Gate, type GateOptions } from "../../broker/listen/gate.ts";
-import type { RemoteTenant } from "./remote-tenant.ts";
+import type { ServedTenant } from "./served-tenant.ts";
 
 const MAX_CONNECTIONS = 16_384;
 
@@ -18,7 +18,7 @@ export interface Listening {
 }
 
 export interface SharedGateOptions extends Omit<GateOptions, "identify"> {
-  find(token: string): RemoteTenant | undefined;
+  find(token: string): ServedTenant | undefined;
 }
 
 /** Tenants' tokens cross the network in every request, so they may go in the clear only on loopback. */
@@ -45,7 +45,7 @@ export class SharedGate implements Disposable {
     return this.#connections;
   }
 
-  identify(token: string | undefined, connection: Duplex): RemoteTenant | undefined {
+  identify(token: string | undefined, connection: Duplex): ServedTenant | undefined {
     const tenant = token ? this.options.find(token) : undefined;
     if (tenant?.adopt(connection)) clearTimeout(this.#unclaimed.get(connection));
     return tenant;

@@ -1,23 +1,21 @@
 import { expect, test } from "bun:test";
 import { once } from "node:events";
 import { connect } from "node:net";
+import { AuditWriter } from "../../../src/audit/writer.ts";
 import { Journal, RequestCounts } from "../../../src/broker/journal.ts";
 import { Scrubber } from "../../../src/broker/scrub/scrubber.ts";
-import { RemoteTenant } from "../../../src/features/fleet/remote-tenant.ts";
+import { NO_ACCESS } from "../../../src/features/fleet/served-place.ts";
+import { ServedTenant } from "../../../src/features/fleet/served-tenant.ts";
 import { SharedGate } from "../../../src/features/fleet/shared-gate.ts";
 
-class Welcome extends RemoteTenant {
-  constructor() {
-    super({ counts: new RequestCounts() }, new Scrubber());
-  }
-
-  get obstacle() {
-    return undefined;
-  }
+function activeTenant() {
+  const record = { name: "worker", allow: [], deny: [], revoked_at: null, expires_at: null };
+  const home = { log: new AuditWriter(async () => {}), counts: new RequestCounts() };
+  return new ServedTenant(record, { policy: NO_ACCESS, scrubber: new Scrubber() }, home);
 }
 
 test("a tenant that asks too fast is refused after its burst, and is served again when it slows down", async () => {
-  using tenant = new Welcome();
+  using tenant = activeTenant();
   let served = 0;
   expect(() => {
     for (; served < 1_000_000; served++) tenant.check();
@@ -28,7 +26,7 @@ test("a tenant that asks too fast is refused after its burst, and is served agai
 });
 
 test("a connection that no tenant claims is closed, and a tenant's is kept", async () => {
-  using tenant = new Welcome();
+  using tenant = activeTenant();
   using gate = new SharedGate({
     find: (token) => (token === "/known" ? tenant : undefined),
     direct(connection, { url }, responder) {

@@ -212,9 +212,22 @@ test.each(["http/1.1", "h2"])(
 
 test("hundreds of requests at once are all answered", async () => {
   await using scene = await startScene((request, response) => response.end(`${request.url}\n`));
+  // curl reads its trust store for each connection, and with the whole one a busy machine misses the greeting's deadline.
+  const ca = `${scene.folder}/broker.pem`;
+  await Bun.write(ca, scene.certificate);
   for (const version of ["--http1.1", "--http2"]) {
     const urls = `${scene.url}/[1-300]`;
-    const { stdout } = await scene.run(["curl", "-s", version, "--parallel", "--parallel-max", "100", urls]);
+    const { stdout } = await scene.run([
+      "curl",
+      "-s",
+      "--cacert",
+      ca,
+      version,
+      "--parallel",
+      "--parallel-max",
+      "100",
+      urls,
+    ]);
     expect(new Set(stdout.trim().split("\n")).size).toBe(300);
   }
 });

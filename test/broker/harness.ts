@@ -70,6 +70,7 @@ export async function startGuest(parts, options = {}) {
     records,
     firstUses,
     counts,
+    certificate: broker.certificate,
     guestValues: broker.guestValues,
     env,
     port,

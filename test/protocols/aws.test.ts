@@ -53,6 +53,22 @@ test("AWS's own SDK works with placeholders, at the bound services and region al
   expect(uses).toContainValues(["AWS_SECRET_ACCESS_KEY", "AWS_ACCESS_KEY_ID", "AWS_SESSION_TOKEN"]);
 });
 
+test("in a monorepo, a package's key id follows that package's secret key, and run gets both as they are", async () => {
+  const account = { ...newAccount(), token: undefined };
+  using s3 = await startAws(S3, account);
+  const user = await User.withVault({ AWS_ACCESS_KEY_ID: canary("ASIA") });
+  user.write("package.json", JSON.stringify({ workspaces: ["api"] }));
+  user.write("api/package.json", "{}");
+  user.write("api/.env", `AWS_ACCESS_KEY_ID=${account.keyId}\nAWS_SECRET_ACCESS_KEY=${account.secret}\n`);
+  await user.ok(["import", "api/.env", "--remove"]);
+  await user.ok(["bind", "AWS_SECRET_ACCESS_KEY", "--aws", "s3", "--region", "eu-west-1", "--folder", "api"]);
+  const pair = '"$AWS_ACCESS_KEY_ID:$AWS_SECRET_ACCESS_KEY"';
+  const script = `cd api; curl -sS --aws-sigv4 aws:amz:eu-west-1:s3 -u ${pair} ${s3.url}/`;
+  expect((await user.ok(["sandbox", ...s3.flags, "--", "sh", "-c", script])).stdout).toContain("<ListBucketResult>");
+  const outside = await user.ok(["run", "--no-redact", "--", "sh", "-c", `cd api; echo ${pair}`]);
+  expect(outside.stdout).toBe(`${account.keyId}:${account.secret}\n`);
+});
+
 /** A broker with a key that is bound to these services, and a way to send it a request that claims a scope. */
 async function startScene(host, services, { limits = {}, hosts = [], approve } = {}) {
   const account = { ...newAccount(), token: undefined };

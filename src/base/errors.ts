@@ -19,6 +19,15 @@ export function errorCode(error: unknown): string | undefined {
   return typeof code === "string" ? code : undefined;
 }
 
+/** The result, or nothing if the work throws. The error is not kept, since a library's message may quote its input. */
+export function attempt<Result>(work: () => Result): Result | undefined {
+  try {
+    return work();
+  } catch {
+    return undefined;
+  }
+}
+
 /** A library's message may quote its input, so of an unforeseen error only the kind and the place are shown. */
 export function explain(thrown: unknown): UnseenError {
   if (thrown instanceof UnseenError) return thrown;

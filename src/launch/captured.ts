@@ -2,7 +2,7 @@
 
 import { realpathSync, statSync } from "node:fs";
 import { resolve } from "node:path";
-import { UnseenError } from "../base/errors.ts";
+import { attempt, UnseenError } from "../base/errors.ts";
 import { isWithin } from "../base/file-rules.ts";
 import type { Redactor } from "../base/redact/redactor.ts";
 import { cutMiddle } from "../base/text/messages.ts";
@@ -117,9 +117,5 @@ export function checkCall(
 }
 
 function realFolder(path: string): string | undefined {
-  try {
-    return statSync(path).isDirectory() ? realpathSync(path) : undefined;
-  } catch {
-    return undefined;
-  }
+  return attempt(() => (statSync(path).isDirectory() ? realpathSync(path) : undefined));
 }

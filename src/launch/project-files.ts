@@ -2,6 +2,7 @@
 
 import { statSync } from "node:fs";
 import { join, relative, resolve } from "node:path";
+import { attempt } from "../base/errors.ts";
 import { isWithin } from "../base/file-rules.ts";
 import { MAX_FILE_BYTES } from "../base/limits.ts";
 import { folderOfPackage, pathsNamedBy, splitKey } from "../base/packages.ts";
@@ -76,12 +77,8 @@ export function describeCredentialFiles(files: readonly CredentialFile[], root: 
 }
 
 function isSmallFile(path: string): boolean {
-  try {
-    const stat = statSync(path, { throwIfNoEntry: false });
-    return stat?.isFile() === true && stat.size <= MAX_FILE_BYTES;
-  } catch {
-    return false;
-  }
+  const stat = attempt(() => statSync(path, { throwIfNoEntry: false }));
+  return stat?.isFile() === true && stat.size <= MAX_FILE_BYTES;
 }
 
 /** None for a file that cannot be read, which then stays blank. */

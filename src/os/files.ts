@@ -3,7 +3,7 @@ import { randomBytes } from "node:crypto";
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
 import { SecretValue } from "../base/crypto/secret-value.ts";
-import { errorCode, UnseenError } from "../base/errors.ts";
+import { attempt, errorCode, UnseenError } from "../base/errors.ts";
 import { isWithin, isWithinAny } from "../base/file-rules.ts";
 
 const CAUSES: Readonly<Record<string, string>> = {
@@ -41,20 +41,12 @@ const MAX_LINKS = 40;
 
 /** `lstat`, or nothing for a path that is missing or out of our reach. */
 export function inspect(path: string): fs.Stats | undefined {
-  try {
-    return fs.lstatSync(path, { throwIfNoEntry: false });
-  } catch {
-    return undefined;
-  }
+  return attempt(() => fs.lstatSync(path, { throwIfNoEntry: false }));
 }
 
 /** Empty also for a folder that is missing or out of our reach. */
 export function list(folder: string): fs.Dirent[] {
-  try {
-    return fs.readdirSync(folder, { withFileTypes: true });
-  } catch {
-    return [];
-  }
+  return attempt(() => fs.readdirSync(folder, { withFileTypes: true })) ?? [];
 }
 
 /** Nothing if the path is missing or out of our reach. */

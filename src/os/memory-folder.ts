@@ -1,7 +1,7 @@
 import { constants, fstatSync, mkdirSync, openSync, readdirSync, rmSync, statfsSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { isAbsolute, join } from "node:path";
-import { UnseenError } from "../base/errors.ts";
+import { attempt, UnseenError } from "../base/errors.ts";
 import { close, pipe } from "./descriptors.ts";
 import { tryLock } from "./file-lock.ts";
 import { MACOS } from "./libc.ts";
@@ -50,11 +50,7 @@ export async function memoryFolder(env: HostEnvironment): Promise<MemoryFolder> 
 }
 
 export function isInMemory(folder: string): boolean {
-  try {
-    return isAbsolute(folder) && IN_MEMORY.includes(statfsSync(folder).type >>> 0);
-  } catch {
-    return false;
-  }
+  return attempt(() => isAbsolute(folder) && IN_MEMORY.includes(statfsSync(folder).type >>> 0)) ?? false;
 }
 
 function startCleaner(path: string, device = ""): AsyncDisposable {

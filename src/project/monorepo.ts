@@ -1,9 +1,10 @@
 /** Tells when a file that is being imported belongs to one package of a monorepo, and not to the whole project. */
 
-import { type Dirent, existsSync, readdirSync, readFileSync, realpathSync } from "node:fs";
+import { existsSync, readFileSync, realpathSync } from "node:fs";
 import { basename, dirname, join, relative } from "node:path";
 import { isEnvFile, isWithin } from "../base/file-rules.ts";
 import { checkPackagePath, folderOfPackage, packageAt } from "../base/packages.ts";
+import { list } from "../os/files.ts";
 import type { Session } from "./trust.ts";
 import { addPackage, checkTrust } from "./trust.ts";
 import { findWorkspace } from "./workspace.ts";
@@ -42,28 +43,20 @@ function packageOfFile({ workspace, vault }: Session, path: string): string | un
 
 function looksLikePackage(folder: string): boolean {
   return (
-    PACKAGE_PARENTS.includes(basename(dirname(folder))) || entriesOf(folder).some(({ name }) => PACKAGE_FILE.test(name))
+    PACKAGE_PARENTS.includes(basename(dirname(folder))) || list(folder).some(({ name }) => PACKAGE_FILE.test(name))
   );
 }
 
 function declaresWorkspaces(root: string): boolean {
-  const manifest = entriesOf(root).find((entry) => entry.name === "package.json" && entry.isFile());
+  const manifest = list(root).find((entry) => entry.name === "package.json" && entry.isFile());
   if (manifest && /"workspaces"\s*:/.test(readFileSync(join(root, manifest.name), "utf8"))) return true;
   return WORKSPACE_FILES.some((name) => existsSync(join(root, name)));
 }
 
 function hasOtherEnvFile(folder: string, own: string, depth: number): boolean {
   if (folder === own) return false;
-  return entriesOf(folder).some((entry) => {
+  return list(folder).some((entry) => {
     if (!entry.isDirectory()) return isEnvFile(entry.name);
     return depth > 0 && !SKIPPED.test(entry.name) && hasOtherEnvFile(join(folder, entry.name), own, depth - 1);
   });
-}
-
-function entriesOf(folder: string): Dirent[] {
-  try {
-    return readdirSync(folder, { withFileTypes: true });
-  } catch {
-    return [];
-  }
 }

@@ -1,5 +1,6 @@
 import { BlockList, isIP } from "node:net";
 import { UnseenError } from "../errors.ts";
+import { percentDecodedBytes } from "../text/percent.ts";
 import { DEFAULT_PORTS, parseTarget, type Scheme, type Target, unbracketed } from "./host.ts";
 
 type Environment = Readonly<Record<string, string | undefined>>;
@@ -52,9 +53,7 @@ function parseProxy(variable: string, text: string): CompanyProxy {
   if (!url || (scheme !== "http" && scheme !== "https")) {
     throw new UnseenError("ERR_PROXY_SETTING", `${variable} is not an http:// or https:// URL`);
   }
-  const login = `${url.username}:${url.password}`.replace(/%([0-9a-f]{2})/gi, (_, hex: string) =>
-    String.fromCharCode(Number.parseInt(hex, 16)),
-  );
+  const login = percentDecodedBytes(`${url.username}:${url.password}`);
   const authorization = login === ":" ? undefined : `Basic ${btoa(login)}`;
   return { scheme, host: url.hostname, port: Number(url.port || DEFAULT_PORTS[scheme]), authorization };
 }

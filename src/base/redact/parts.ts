@@ -1,4 +1,6 @@
 import { isUtf8 } from "node:buffer";
+import { attempt } from "../errors.ts";
+import { percentDecodedBytes } from "../text/percent.ts";
 
 /** The single letters are the private members of a JSON Web Key. */
 const SENSITIVE_NAME =
@@ -58,7 +60,7 @@ function* credentialsIn(text: string): Generator<string> {
   // What follows an `@` may be more of a password, or a host.
   for (const credential of new Set(found.flatMap((whole) => whole?.split("@", 1).concat(whole) ?? []))) {
     yield credential;
-    yield credential.replace(/%([0-9a-f]{2})/gi, (_, code) => String.fromCharCode(Number.parseInt(code, 16)));
+    yield percentDecodedBytes(credential);
   }
 }
 
@@ -109,11 +111,7 @@ function isSensitive(name: string): boolean {
 
 function parseJson(text: string): unknown {
   if (!text.startsWith("{") && !text.startsWith("[")) return undefined;
-  try {
-    return JSON.parse(Buffer.from(text, "latin1").toString());
-  } catch {
-    return undefined;
-  }
+  return attempt(() => JSON.parse(Buffer.from(text, "latin1").toString()));
 }
 
 /** `String.trim` would also take 0xA0, which here may be the last byte of a character. */

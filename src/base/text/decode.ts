@@ -1,4 +1,4 @@
-import { UnseenError } from "../errors.ts";
+import { attempt, UnseenError } from "../errors.ts";
 
 export interface DecodedText {
   /** Without a byte-order mark, and with its line endings as they were. Never holds NUL. */
@@ -76,11 +76,7 @@ export function lineAt(text: string, offset: number): number {
 
 /** The text of valid UTF-8, a leading U+FEFF included. */
 export function utf8Text(bytes: Uint8Array): string | undefined {
-  try {
-    return new TextDecoder("utf-8", { fatal: true, ignoreBOM: true }).decode(bytes);
-  } catch {
-    return undefined;
-  }
+  return attempt(() => new TextDecoder("utf-8", { fatal: true, ignoreBOM: true }).decode(bytes));
 }
 
 function markedEncoding(bytes: Uint8Array, name: string): string | undefined {
@@ -116,11 +112,7 @@ function decoder(encoding: string, fatal: boolean): TextDecoder {
 }
 
 function decodeExactly(bytes: Uint8Array, encoding: string): string | undefined {
-  try {
-    return decoder(encoding, true).decode(bytes);
-  } catch {
-    return undefined;
-  }
+  return attempt(() => decoder(encoding, true).decode(bytes));
 }
 
 function withoutNul(text: string, name: string): string {

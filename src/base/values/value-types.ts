@@ -1,4 +1,4 @@
-import { UnseenError } from "../errors.ts";
+import { attempt, UnseenError } from "../errors.ts";
 
 export const VALUE_TYPES = ["string", "number", "boolean", "url", "json", "pem"] as const;
 export type ValueType = (typeof VALUE_TYPES)[number];
@@ -42,12 +42,7 @@ function isUrl(text: string): boolean {
 }
 
 export function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
+  return attempt(() => JSON.parse(text)) !== undefined;
 }
 
 function isPem(text: string): boolean {

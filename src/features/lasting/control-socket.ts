@@ -4,7 +4,7 @@
  */
 import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { errorCode, UnseenError } from "../../base/errors.ts";
+import { attempt, errorCode, UnseenError } from "../../base/errors.ts";
 import { Channel } from "../../os/channel.ts";
 import {
   acceptUnix,
@@ -121,11 +121,7 @@ export async function connectToDaemon(folder: Folder, patienceMs: number): Promi
 }
 
 export function readNote(folder: Folder): DaemonNote {
-  try {
-    return { ...JSON.parse(readFileSync(join(folder.path, NOTE), "utf8")) };
-  } catch {
-    return {};
-  }
+  return { ...attempt(() => JSON.parse(readFileSync(join(folder.path, NOTE), "utf8"))) };
 }
 
 export function writeNote(folder: Folder, note: DaemonNote): void {

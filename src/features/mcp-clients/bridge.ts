@@ -1,6 +1,6 @@
 /** Presents an HTTP server to a client on stdio, and adds the headers that the client's config only refers to. */
 import { type JSONRPCMessage, JSONRPCMessageSchema } from "@modelcontextprotocol/sdk/types.js";
-import { UnseenError } from "../../base/errors.ts";
+import { attempt, UnseenError } from "../../base/errors.ts";
 import { Mutex } from "../../base/locks.ts";
 import type { Redactor } from "../../base/redact/redactor.ts";
 import { referencedKeys } from "../../kit/mcp-config/references.ts";
@@ -110,10 +110,6 @@ class Bridge {
 
 /** The message as it was written, once the schema has accepted it. */
 function parseMessage(line: Buffer): JSONRPCMessage | undefined {
-  try {
-    const message = JSON.parse(line.toString());
-    return JSONRPCMessageSchema.safeParse(message).success ? message : undefined;
-  } catch {
-    return undefined;
-  }
+  const message = attempt(() => JSON.parse(line.toString()));
+  return JSONRPCMessageSchema.safeParse(message).success ? message : undefined;
 }

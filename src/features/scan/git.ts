@@ -5,11 +5,8 @@
  * Names pass through as Latin-1 strings, one character a byte, since a file's name need not be UTF-8.
  */
 import { UnseenError } from "../../base/errors.ts";
-import { close, pipe } from "../../os/descriptors.ts";
-import { ChildOutput } from "../../os/process/child-output.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
-import { findProgram, type Helper, startHelper } from "../../os/process/helper.ts";
-import { feed } from "../../os/streams.ts";
+import { findProgram, startPiped } from "../../os/process/helper.ts";
 import type { Surroundings } from "../../vault/session.ts";
 
 const NO_MONITOR = ["-c", "core.fsmonitor=false"];
@@ -66,26 +63,13 @@ export class Git {
     return (await Array.fromAsync(this.records(args, separator, options))).flat();
   }
 
-  async *stream(args: readonly string[], { input, upToStatus = 0 }: GitOptions = {}): AsyncGenerator<Buffer> {
+  async *stream(args: readonly string[], options: GitOptions = {}): AsyncGenerator<Buffer> {
+    const { input = Buffer.alloc(0), upToStatus = 0 } = options;
     await using cleanup = new AsyncDisposableStack();
-    const [stdin, stdout] = [pipe(), pipe()];
-    const output = cleanup.use(new ChildOutput(stdout.read));
-    const finished = new AbortController();
-    const fed = feed(stdin.write, input ?? Buffer.alloc(0), finished.signal);
-    cleanup.defer(() => fed);
-    cleanup.defer(() => finished.abort());
-    let git: Helper;
-    try {
-      git = startHelper([this.program, "--no-replace-objects", ...NO_MONITOR, ...args], {
-        env: { ...this.env, ...NO_FETCH, PATH: "/usr/bin:/bin", LC_ALL: "C" },
-        cwd: this.folder,
-        session: false,
-        descriptors: [stdin.read, stdout.write],
-      });
-    } finally {
-      close(stdin.read, stdout.write);
-    }
-    for await (const chunk of output) yield Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
+    const argv = [this.program, "--no-replace-objects", ...NO_MONITOR, ...args];
+    const env = { ...this.env, ...NO_FETCH, PATH: "/usr/bin:/bin", LC_ALL: "C" };
+    const { helper: git, reader } = startPiped(argv, { env, cwd: this.folder, session: false }, input, cleanup);
+    for await (const chunk of reader) yield Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
     const status = await git.exited;
     if (status > upToStatus) throw failure(await git.stderr, status);
   }

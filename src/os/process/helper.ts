@@ -1,7 +1,7 @@
 import { realpathSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
-import { UnseenError } from "../../base/errors.ts";
+import { attempt, UnseenError } from "../../base/errors.ts";
 import { close, pipe } from "../descriptors.ts";
 import { feed } from "../streams.ts";
 import { ChildOutput } from "./child-output.ts";
@@ -87,6 +87,26 @@ export function startHelper(argv: readonly string[], options: StartHelperOptions
   }
 }
 
+/** Starts a helper that is fed `input`, and whose output the caller reads. `cleanup` closes both pipes. */
+export function startPiped(
+  argv: readonly string[],
+  options: HelperOptions,
+  input: Uint8Array,
+  cleanup: AsyncDisposableStack,
+): { helper: Helper; reader: ChildOutput } {
+  const [stdin, stdout] = [pipe(), pipe()];
+  const reader = cleanup.use(new ChildOutput(stdout.read));
+  const finished = new AbortController();
+  const fed = feed(stdin.write, input, finished.signal);
+  cleanup.defer(() => fed);
+  cleanup.defer(() => finished.abort());
+  try {
+    return { helper: startHelper(argv, { ...options, descriptors: [stdin.read, stdout.write] }), reader };
+  } finally {
+    close(stdin.read, stdout.write);
+  }
+}
+
 /** Runs a helper to its end. Past a limit it is killed, with `ERR_HELPER_TIMEOUT` or `ERR_HELPER_OUTPUT`. */
 export async function runHelper(
   argv: readonly string[],
@@ -94,18 +114,8 @@ export async function runHelper(
 ): Promise<{ status: number; stdout: Buffer; stderr: string }> {
   const { input = "", timeoutMs, maxBytes = DEFAULT_MAX_BYTES } = options;
   await using cleanup = new AsyncDisposableStack();
-  const [stdin, stdout] = [pipe(), pipe()];
-  const reader = cleanup.use(new ChildOutput(stdout.read));
-  const finished = new AbortController();
-  const fed = feed(stdin.write, typeof input === "string" ? Buffer.from(input) : input, finished.signal);
-  cleanup.defer(() => fed);
-  cleanup.defer(() => finished.abort());
-  let helper: Helper;
-  try {
-    helper = startHelper(argv, { ...options, descriptors: [stdin.read, stdout.write] });
-  } finally {
-    close(stdin.read, stdout.write);
-  }
+  const bytesIn = typeof input === "string" ? Buffer.from(input) : input;
+  const { helper, reader } = startPiped(argv, options, bytesIn, cleanup);
 
   const failure = Promise.withResolvers<never>();
   const fail = (code: "ERR_HELPER_TIMEOUT" | "ERR_HELPER_OUTPUT", problem: string) => {
@@ -139,9 +149,5 @@ async function readUpTo(reader: ChildOutput, maxBytes: number, onExcess: () => v
 }
 
 function realPath(path: string): string {
-  try {
-    return realpathSync(path);
-  } catch {
-    return path;
-  }
+  return attempt(() => realpathSync(path)) ?? path;
 }

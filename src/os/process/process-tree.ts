@@ -1,4 +1,5 @@
 import { readdirSync, readFileSync } from "node:fs";
+import { attempt } from "../../base/errors.ts";
 import { cFunction, cMemory, MACOS } from "../libc.ts";
 
 export interface ProcessFacts {
@@ -50,11 +51,7 @@ function listPids(): number[] {
     const pids = new Int32Array(MAX_MACOS_PIDS);
     return [...pids.subarray(0, Math.max(0, listAllPids(pids, pids.byteLength)))];
   }
-  try {
-    return readdirSync("/proc").map(Number).filter(Number.isInteger);
-  } catch {
-    return [];
-  }
+  return (attempt(() => readdirSync("/proc")) ?? []).map(Number).filter(Number.isInteger);
 }
 
 function describeOnLinux(pid: number): ProcessFacts | undefined {

@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { UnseenError } from "../../base/errors.ts";
 import { parseTarget, type Target } from "../../base/net/host.ts";
+import { percentDecoded } from "../../base/text/percent.ts";
 
 export type SslMode = "disable" | "prefer" | "require" | "verify-ca" | "verify-full";
 
@@ -112,12 +113,4 @@ function sslModeOf(parameters: ReadonlyMap<string, string>): SslMode | undefined
 function splitAt(text: string, mark: string): [string, string] {
   const at = text.indexOf(mark);
   return at < 0 ? [text, ""] : [text.slice(0, at), text.slice(at + 1)];
-}
-
-function percentDecoded(text: string): string | undefined {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return undefined;
-  }
 }

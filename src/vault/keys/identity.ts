@@ -5,6 +5,7 @@ import { deriveMasterKey, newKdfParameters, parseKdfParameters } from "../../bas
 import { newKeyPair, unwrapKey, wrapKey } from "../../base/crypto/key-wrap.ts";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { signFields, signingKeyOf } from "../../base/crypto/signature.ts";
+import { attempt } from "../../base/errors.ts";
 import type { IdentityRow, ProjectKeyRow } from "../store/identities.ts";
 
 type IdentityFacts = Omit<IdentityRow, "private_key" | "kdf">;
@@ -82,11 +83,7 @@ export class Identity implements Disposable {
 
   /** Anyone can wrap a key for a member, so the caller checks what comes out against the roster. */
   unwrapMemberKey(wrapped: Ciphertext): SecretValue | undefined {
-    try {
-      return unwrapKey(this.#privateKey, wrapped);
-    } catch {
-      return undefined;
-    }
+    return attempt(() => unwrapKey(this.#privateKey, wrapped));
   }
 
   /** The MAC is under a key derived from the private key, so the public key alone cannot plant a project key. */

@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { statSync } from "node:fs";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
-import { UnseenError } from "../../base/errors.ts";
+import { attempt, UnseenError } from "../../base/errors.ts";
 import { MAX_FILE_BYTES, MAX_VALUE_BYTES } from "../../base/limits.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
 import { parseImportFile } from "../formats/import-file.ts";
@@ -52,10 +52,6 @@ function refuseCredentialFile(path: string, env: HostEnvironment): void {
 
 /** The same under every name of a file, links included. */
 function fileIdentity(path: string): string | undefined {
-  try {
-    const { dev, ino } = statSync(path, { bigint: true });
-    return `${dev}:${ino}`;
-  } catch {
-    return undefined;
-  }
+  const stats = attempt(() => statSync(path, { bigint: true }));
+  return stats && `${stats.dev}:${stats.ino}`;
 }

@@ -1,4 +1,4 @@
-import { UnseenError } from "../../base/errors.ts";
+import { attempt, UnseenError } from "../../base/errors.ts";
 
 export interface PostgresTarget {
   /** Holds the password: it goes to the client library and nowhere else. */
@@ -30,9 +30,5 @@ export function parsePostgresUrl(text: string): PostgresTarget {
 }
 
 function decoded(text: string): string | undefined {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return undefined;
-  }
+  return attempt(() => decodeURIComponent(text));
 }

@@ -1,6 +1,8 @@
 /** Removes what a wall made on the host, whether we end in good order or are killed. */
+
 import { chmodSync, readFileSync, rmSync, writeSync } from "node:fs";
 import { join } from "node:path";
+import { attempt } from "../../base/errors.ts";
 import { close, pipe } from "../../os/descriptors.ts";
 import { inspect, list } from "../../os/files.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
@@ -59,11 +61,7 @@ export async function guestsGone(infoFile: string): Promise<void> {
 }
 
 function readText(path: string): string {
-  try {
-    return readFileSync(path, "utf8");
-  } catch {
-    return "";
-  }
+  return attempt(() => readFileSync(path, "utf8")) ?? "";
 }
 
 function sweep({ folders, guards }: Leftovers): void {

@@ -5,7 +5,7 @@
  */
 import * as fs from "node:fs";
 import { dirname } from "node:path";
-import { errorCode, UnseenError } from "../../base/errors.ts";
+import { attempt, errorCode, UnseenError } from "../../base/errors.ts";
 import { tryLock } from "../../os/file-lock.ts";
 import { inspect } from "../../os/files.ts";
 import type { Guard } from "../view/view.ts";
@@ -19,11 +19,7 @@ function isMountpoint(stats: fs.Stats | undefined): stats is fs.Stats {
 }
 
 function open(path: string): number | undefined {
-  try {
-    return fs.openSync(path, fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK);
-  } catch {
-    return undefined;
-  }
+  return attempt(() => fs.openSync(path, fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK));
 }
 
 /** Makes sure that the path exists until `cleanup` runs. False if neither we nor a guest could create it. */

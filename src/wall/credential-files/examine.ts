@@ -2,8 +2,10 @@
  * Judges one file by its bytes: it holds no credential, or holds some at known places, or must be blank. A guest may have
  * written the file, and any doubt about one that is named like a credential file makes it blank.
  */
+
 import { isUtf8 } from "node:buffer";
 import { basename } from "node:path";
+import { attempt } from "../../base/errors.ts";
 import { jsonSpans } from "./json.ts";
 import { type FileType, type Format, isShellFile } from "./names.ts";
 import { netrcSpans, pgpassSpans, settingSpans } from "./settings.ts";
@@ -77,11 +79,7 @@ function spansOf(path: string, text: string, format: Format): Span[] {
 }
 
 function isJson(text: string): boolean {
-  try {
-    return typeof JSON.parse(text.trim()) === "object";
-  } catch {
-    return false;
-  }
+  return typeof attempt(() => JSON.parse(text.trim())) === "object";
 }
 
 function wholeText(text: string): Span {

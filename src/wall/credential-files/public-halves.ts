@@ -1,6 +1,8 @@
 /** Finds the public keys and certificates that belong to a private key, so that they can match its stand-in. */
+
 import { createPublicKey } from "node:crypto";
-import { attempt, describeKey } from "../../base/values/stand-in/keys.ts";
+import { attempt } from "../../base/errors.ts";
+import { describeKey } from "../../base/values/stand-in/keys.ts";
 import { type CopyRequest, type Seeded, seeded } from "./copy.ts";
 import type { Marked } from "./examine.ts";
 import type { Span } from "./values.ts";

@@ -1,7 +1,6 @@
 /** What a guest reads in place of each credential file, and of the public keys and certificates that go with them. */
 import { isUtf8 } from "node:buffer";
 import { dirname, join, relative } from "node:path";
-import { isWithin } from "../../base/file-rules.ts";
 import type { StandInCache } from "../../base/values/stand-in/stand-in.ts";
 import { inspect, list, readRegular, trace } from "../../os/files.ts";
 import { type CopyRequest, makeCopy, type Seeded } from "../credential-files/copy.ts";
@@ -10,8 +9,7 @@ import { isPublicHalfName, isShellFile } from "../credential-files/names.ts";
 import { withKnownKeys, withPublicHalves } from "../credential-files/public-halves.ts";
 import type { WallSpec } from "../types.ts";
 import type { CredentialQuery, Found } from "./credentials.ts";
-import { trackedFiles } from "./hidden.ts";
-import type { Repository } from "./repositories.ts";
+import { trackedAmong } from "./hidden.ts";
 import type { Hidden } from "./view.ts";
 
 /** Making an RSA key can take a second. A file whose keys would pass this number is blank. */
@@ -32,7 +30,9 @@ export interface Copies {
 export function makeCopies(found: readonly Found[], spec: WallSpec, scope: Scope): Copies {
   const keyFiles = found.filter(({ marked }) => marked && keyCount(marked) > 0);
   const others = publicCandidates(keyFiles, spec, scope).filter((path) => !found.some((file) => file.path === path));
-  const sizes = trackedSizes([...found.map(({ path }) => path), ...others], scope.repositories);
+  const tracked = trackedAmong([...found.map(({ path }) => path), ...others], scope.repositories);
+  // As for a mask, a file's first entry counts.
+  const sizes = new Map(tracked.reverse().map(({ path, size }) => [path, size]));
   const cache: StandInCache = spec.standIns?.cache ?? new Map();
   const requestFor = (path: string, marked: Marked): CopyRequest => {
     const seed = `${spec.standIns?.seed ?? scope.root}\0${relative(scope.root, path)}`;
@@ -87,14 +87,4 @@ function publicCandidates(keyFiles: readonly Found[], { pointedTo = [] }: WallSp
   );
   const real = new Set([...pointedTo, ...beside].flatMap((path) => trace(path)?.real ?? []));
   return [...real].filter((path) => isExposed(path) && inspect(path)?.isFile()).slice(0, MAX_PUBLIC_FILES);
-}
-
-function trackedSizes(paths: readonly string[], repositories: readonly Repository[]): Map<string, number> {
-  const entries = repositories.flatMap((repository) => {
-    const within = paths.filter((path) => isWithin(path, repository.workTree));
-    const wanted = within.map((path) => relative(repository.workTree, path));
-    return trackedFiles(repository, wanted);
-  });
-  // As for a mask, a file's first entry counts.
-  return new Map(entries.reverse().map(({ path, size }) => [path, size]));
 }

@@ -10,7 +10,7 @@ import { inspect, readRegular, trace } from "../../os/files.ts";
 import type { Marked } from "../credential-files/examine.ts";
 import * as names from "../credential-files/names.ts";
 import { isBlobOf } from "./git-index.ts";
-import { trackedFiles } from "./hidden.ts";
+import { trackedAmong } from "./hidden.ts";
 import type { Repository } from "./repositories.ts";
 
 const MAX_FILE_BYTES = 1024 * 1024;
@@ -109,13 +109,9 @@ function judge(path: string, reasons: readonly Candidate[], known?: Buffer): Fou
 /** The bytes of those files whose very content is in an index. */
 function heldByGit(paths: readonly string[], repositories: readonly Repository[]): Map<string, Buffer> {
   const held = new Map<string, Buffer>();
-  for (const repository of repositories) {
-    const within = paths.filter((path) => isWithin(path, repository.workTree));
-    const wanted = within.map((path) => relative(repository.workTree, path));
-    for (const { path, id } of trackedFiles(repository, wanted)) {
-      const bytes = within.includes(path) && inspect(path)?.isFile() ? readRegular(path, MAX_FILE_BYTES) : undefined;
-      if (bytes && isBlobOf(id, bytes)) held.set(path, bytes);
-    }
+  for (const { path, id } of trackedAmong(paths, repositories)) {
+    const bytes = paths.includes(path) && inspect(path)?.isFile() ? readRegular(path, MAX_FILE_BYTES) : undefined;
+    if (bytes && isBlobOf(id, bytes)) held.set(path, bytes);
   }
   return held;
 }

@@ -43,15 +43,21 @@ export function planMasks(paths: readonly string[], guards: readonly Guard[], al
 }
 
 /** The entries at or below `paths`, which are relative to the work tree. Their own paths are absolute. */
-export function trackedFiles(
-  { workTree, gitFolder, commonFolder }: Repository,
-  paths: readonly string[],
-): IndexEntry[] {
+function trackedFiles({ workTree, gitFolder, commonFolder }: Repository, paths: readonly string[]): IndexEntry[] {
   const index = paths.length > 0 ? readRegular(join(gitFolder, "index"), MAX_INDEX_BYTES) : undefined;
   if (!index) return [];
   const config = readRegular(join(commonFolder, "config"))?.toString() ?? "";
   const entries = indexEntries(index, paths, /objectformat\s*=\s*sha256/i.test(config) ? 32 : 20);
   return entries.map((entry) => ({ ...entry, path: join(workTree, entry.path) }));
+}
+
+/** The entries at or below `paths`, which are absolute, in every repository that holds one. */
+export function trackedAmong(paths: readonly string[], repositories: readonly Repository[]): IndexEntry[] {
+  return repositories.flatMap((repository) => {
+    const within = paths.filter((path) => isWithin(path, repository.workTree));
+    const wanted = within.map((path) => relative(repository.workTree, path));
+    return trackedFiles(repository, wanted);
+  });
 }
 
 /** A mask for a git config file that holds a login, such as a token in a remote's URL. */

@@ -6,7 +6,7 @@ export const CLIENT_PREFIX =
   /^(?:(?:NEXT|NUXT|EXPO|PLASMO)_PUBLIC|PUBLIC|VITE|REACT_APP|VUE_APP|NG_APP|GATSBY|STORYBOOK)_/;
 
 const alternatives = (patterns: string): string => patterns.trim().split(/\s+/).join("|");
-const oneOf = (patterns: string, flags = ""): RegExp => new RegExp(`^(?:${alternatives(patterns)})$`, flags);
+export const oneOf = (patterns: string, flags = ""): RegExp => new RegExp(`^(?:${alternatives(patterns)})$`, flags);
 const endsIn = (patterns: string): RegExp => new RegExp(`(?:^|_)(?:${alternatives(patterns)})$`);
 
 /** Words that name a credential wherever they stand, unless the rest makes the variable a fact about it. */

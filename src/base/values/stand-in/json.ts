@@ -1,8 +1,10 @@
 /** Stand-ins for JSON documents, and for the JWKs in them. */
+
 import { createPrivateKey, createPublicKey, type KeyObject, type webcrypto } from "node:crypto";
+import { attempt } from "../../errors.ts";
 import type { Draw } from "./draw.ts";
 import { isAlgorithm } from "./jwt.ts";
-import { attempt, describeKey, type KeySource } from "./keys.ts";
+import { describeKey, type KeySource } from "./keys.ts";
 import { isOrdinary, isSetting, looksGenerated, namesCredential, type Replace } from "./parts.ts";
 import { base64, digits } from "./token.ts";
 

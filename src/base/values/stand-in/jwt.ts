@@ -1,5 +1,5 @@
+import { attempt } from "../../errors.ts";
 import type { Draw } from "./draw.ts";
-import { attempt } from "./keys.ts";
 import { base64 } from "./token.ts";
 
 const ALGORITHM =

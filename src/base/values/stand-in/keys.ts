@@ -1,4 +1,5 @@
 /** Made-up key pairs. Each is a function of a seed, an algorithm and a size, and none is secret. */
+
 import { checkPrimeSync, createECDH, createHash, createPrivateKey, type KeyObject, sign } from "node:crypto";
 import {
   certificate,
@@ -13,6 +14,7 @@ import {
   toBytes,
   toNumber,
 } from "../../crypto/der.ts";
+import { attempt } from "../../errors.ts";
 import type { Draw } from "./draw.ts";
 
 /** Keeps what is slow to make. Nothing in it comes from a real value. */
@@ -67,15 +69,6 @@ const EXPONENT = 65537n;
 
 /** Sizes outside this range take the nearest: smaller keys cannot sign, and larger ones take minutes to find. */
 const RSA_BITS = { least: 1024, most: 8192 };
-
-/** The result of something that the crypto library may refuse. Its errors can quote their input, so none is kept. */
-export function attempt<Result>(work: () => Result): Result | undefined {
-  try {
-    return work();
-  } catch {
-    return undefined;
-  }
-}
 
 export function describeKey(key: KeyObject | undefined): FoundKey | undefined {
   const kind = key && kindOf(key);

@@ -1,8 +1,10 @@
 /** OpenSSH's private key file (its PROTOCOL.key) and public key line (RFC 4253, 5656 and 8709). */
+
 import { createPublicKey, type KeyObject, type webcrypto } from "node:crypto";
 import { signed } from "../../crypto/der.ts";
+import { attempt } from "../../errors.ts";
 import type { Draw } from "./draw.ts";
-import { attempt, describeKey, type FoundKey, type KeySource } from "./keys.ts";
+import { describeKey, type FoundKey, type KeySource } from "./keys.ts";
 
 const MAGIC = "openssh-key-v1\0";
 const COMMENT = "stand-in";

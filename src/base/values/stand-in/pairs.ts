@@ -1,4 +1,5 @@
 /** Stand-ins for lists of `name=value`: a URL's query, and the connection strings of ADO.NET, Azure, JDBC and libpq. */
+import { percentDecodedBytes } from "../../text/percent.ts";
 import type { Draw } from "./draw.ts";
 import { jwtStandIn } from "./jwt.ts";
 import { isKnownCredential, isKnownSetting, isOrdinary, isSetting, namesCredential } from "./parts.ts";
@@ -55,7 +56,7 @@ export function writePairs(pairs: readonly Pair[], separator: Separator, draw: D
 
 /** For a part of a URL, which is percent-encoded. */
 export function escapedStandIn(value: string, draw: Draw): string {
-  const decoded = value.replace(/%([\da-f]{2})/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)));
+  const decoded = percentDecodedBytes(value);
   return encodeURIComponent(jwtStandIn(decoded, draw) ?? tokenStandIn(decoded, draw));
 }
 

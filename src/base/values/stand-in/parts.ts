@@ -1,25 +1,21 @@
 /** Which parts of a URL, a connection string or a JSON document may be kept. Any doubt replaces the part. */
-import { isCredentialName } from "../classify/names.ts";
+import { isCredentialName, oneOf } from "../classify/names.ts";
 import { credentialShape, evidentCredential } from "../classify/shapes.ts";
 import type { Draw } from "./draw.ts";
 
 /** Makes the stand-in for a part, which can be of any form. */
 export type Replace = (value: string, draw: Draw) => string;
 
-function anyOf(patterns: string): RegExp {
-  return new RegExp(`^(?:${patterns.trim().split(/\s+/).join("|")})$`);
-}
-
 /** Names are matched in lower case, without their separators. */
-const CREDENTIALS = anyOf(`
+const CREDENTIALS = oneOf(`
   (?:ssl|proxy|sentinel|keystore|truststore|tlscertificatekeyfile)?(?:password|passwd|passphrase) pass pwd pw auth
   (?:api|access|account|sharedaccess|secret|secretaccess|instrumentation|private|subscription)?key
   (?:access|auth|api|refresh|session|xamzsecurity)?token (?:client|api)?secret sig code
   (?:sharedaccess|xamz|xgoog)?signature`);
 
-const USERS = anyOf("user(?:name|id)? uid login");
+const USERS = oneOf("user(?:name|id)? uid login");
 
-const SETTINGS = anyOf(`
+const SETTINGS = oneOf(`
   type kind provider driver dialect engine protocol defaultendpointsprotocol scheme (?:api|server)?version env environment
   host(?:name|addr)?s? server servername datasource address port socket unixsocket family region location zone bucket
   db dbname database(?:name)? initialcatalog schema currentschema searchpath instance(?:name)? warehouse role namespace

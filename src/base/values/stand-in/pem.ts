@@ -1,4 +1,5 @@
 /** Stand-ins for keys and certificates, in PEM and in bare DER. */
+
 import {
   createCipheriv,
   createHash,
@@ -9,8 +10,9 @@ import {
   X509Certificate,
 } from "node:crypto";
 import { identifier, integer, NULL, octets, publicInfo, sequence } from "../../crypto/der.ts";
+import { attempt } from "../../errors.ts";
 import type { Draw } from "./draw.ts";
-import { attempt, describeKey, type FoundKey, type KeyKind, type KeySource, selfSigned } from "./keys.ts";
+import { describeKey, type FoundKey, type KeyKind, type KeySource, selfSigned } from "./keys.ts";
 import { readSshPrivate, writeSshPrivate } from "./openssh.ts";
 import { lengthClass } from "./token.ts";
 

@@ -1,6 +1,7 @@
 /** Web push (VAPID) keeps a P-256 pair as two bare base64url values. The private one looks like any 32-byte key. */
+
 import { createECDH } from "node:crypto";
-import { attempt } from "./keys.ts";
+import { attempt } from "../../errors.ts";
 
 const PUBLIC_LENGTH = 87;
 

@@ -1,6 +1,8 @@
 /** Reads the audit log, which holds names only and so needs no key. */
 
+import { parseMoment } from "../base/text/time.ts";
 import type { AuditDetail } from "../vault/audit-chain.ts";
+import { projectNamed } from "../vault/listing.ts";
 import { isoTime, tampered } from "../vault/secrets/secret-info.ts";
 import { type AuditQuery, findAuditRows, lastAuditId, type StoredAuditRow } from "../vault/store/audit.ts";
 import type { Queries } from "../vault/store/database.ts";
@@ -24,6 +26,17 @@ export type AuditFilter = Omit<AuditQuery, "chains" | "afterId"> & { readonly pr
 
 const PAGE = 2000;
 const FOLLOW_INTERVAL_MS = 100;
+
+/** A filter as a user gives it: the project must exist, and the times are text. */
+export async function parseAuditFilter(
+  queries: Queries,
+  given: Omit<AuditFilter, "since" | "until"> & { readonly since?: string; readonly until?: string },
+): Promise<AuditFilter> {
+  const { project, environment, key, action, sandbox } = given;
+  if (project !== undefined) await projectNamed(queries, project);
+  const moment = (text?: string) => (text === undefined ? undefined : parseMoment(text, Date.now()));
+  return { project, environment, key, action, sandbox, since: moment(given.since), until: moment(given.until) };
+}
 
 /** The newest `limit` matching entries, or all of them, past the id `after`, oldest first and a page at a time. */
 export async function* readAudit(

@@ -2,7 +2,7 @@ import { type Mac, NO_MAC } from "../base/crypto/ciphertext.ts";
 import { UnseenError } from "../base/errors.ts";
 import { BROKEN_CHAIN, type ChainOwner, entryFields, headFields } from "../vault/audit-chain.ts";
 import { isShared } from "../vault/open-store.ts";
-import { findAuditHead, findAuditRows, retiredKeys, type StoredAuditRow } from "../vault/store/audit.ts";
+import { auditPages, findAuditHead, retiredKeys, type StoredAuditRow } from "../vault/store/audit.ts";
 import type { Queries } from "../vault/store/database.ts";
 import { findOwner } from "../vault/store/identities.ts";
 import { allProjects } from "../vault/store/places.ts";
@@ -24,20 +24,15 @@ interface Chain {
 /** A chain whose key this identity does not hold is known, and cannot be checked. */
 type Chains = Map<string, Chain | undefined>;
 
-const PAGE = 5000;
-
 /** Checks every chain that this identity has a key to, in the order of the log. Returns how many entries they have. */
 export function verifyAudit(vault: Vault): Promise<number> {
   return vault.database.snapshot(async (queries) => {
     using keys = new DisposableStack();
     const chains = await openChains(vault, queries, keys);
     let count = 0;
-    for (let afterId: number | undefined, more = true; more; ) {
-      const rows = await findAuditRows(queries, { afterId }, { from: "oldest", limit: PAGE });
+    for await (const rows of auditPages(queries, {})) {
       for (const row of rows) checkEntry(row, chains);
       count += rows.filter((row) => chains.get(row.chain)).length;
-      afterId = rows.at(-1)?.id;
-      more = rows.length === PAGE;
     }
     for (const chain of chains.values()) if (chain) await checkEnd(queries, chain);
     return count;

@@ -38,3 +38,19 @@ export function explain(thrown: unknown): UnseenError {
   const message = `internal error: ${errorCode(thrown) ?? name}${places.length > 0 ? ` in ${places.join(" < ")}` : ""}`;
   return new UnseenError("ERR_INTERNAL", message, "this is a bug in Unseen; please report it");
 }
+
+/** For `catch`: an error with this code gives `otherwise()`, or nothing. Any other is thrown on. */
+export function onCode<Result = undefined>(code: ErrorCode, otherwise?: () => Result): (error: unknown) => Result {
+  return (error) => {
+    if (errorCode(error) !== code) throw error;
+    return otherwise?.() as Result;
+  };
+}
+
+/** For `catch`: handles a failure that a user can act on. A bug is thrown on. */
+export function onFailure<Result>(handle: (error: UnseenError) => Result): (error: unknown) => Result {
+  return (error) => {
+    if (!(error instanceof UnseenError)) throw error;
+    return handle(error);
+  };
+}

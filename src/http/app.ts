@@ -47,7 +47,7 @@ async function answer(core: Core, route: Route, { req, var: { caller } }: Contex
     query: check("query", route.query ?? NOTHING, req.query()),
     body: check("body", route.body ?? NOTHING, await readJson(req.raw, route.maxBodyBytes ?? DEFAULT_BODY_BYTES)),
   };
-  using call = new ApiCall(core, caller, req.raw);
+  using call = new ApiCall(core, req.raw);
   const result = await route.handle(call, input);
   if (result instanceof Response) return result;
   return Response.json(route.result?.parse(result) ?? {}, { status: route.status ?? 200 });

@@ -44,7 +44,7 @@ export function listen(port: number, handler: Handler): Listener {
  * A web page can reach loopback under a name of its own (DNS rebinding) or from its own origin. Neither passes.
  * The port is not compared, so that a forwarded one works.
  */
-export function checkSource(headers: Headers): void {
+function checkSource(headers: Headers): void {
   const [host, origin] = [headers.get("host") ?? "", headers.get("origin")];
   if (!/^(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?$/i.test(host)) {
     throw new UnseenError("ERR_FORBIDDEN", "the Host header must be 127.0.0.1 or localhost");

@@ -5,7 +5,7 @@ import { childEnvironment, whyNotAVariable } from "../os/process/environment.ts"
 import type { Environment } from "../os/process/types.ts";
 import type { Delivery } from "../project/policy.ts";
 import type { Session } from "../project/trust.ts";
-import { isSourceCredential } from "../vault/sources/sources.ts";
+import { isSourceCredential } from "../vault/sources/credentials.ts";
 import type { Wall } from "../wall/types.ts";
 import type { Planned } from "./prepare.ts";
 

@@ -3,7 +3,7 @@
 import { UnseenError } from "../base/errors.ts";
 import { askGuestSocket } from "../broker/guest/client.ts";
 import type { GuestListing } from "../broker/guest/socket.ts";
-import type { HostEnv } from "../vault/home.ts";
+import type { HostEnvironment } from "../os/process/environment.ts";
 
 export type GuestSecret = GuestListing["secrets"][number];
 
@@ -12,7 +12,7 @@ export interface Enclosing {
   readonly socket: string;
 }
 
-export function enclosingSandbox(env: HostEnv): Enclosing | undefined {
+export function enclosingSandbox(env: HostEnvironment): Enclosing | undefined {
   return env.UNSEEN_SANDBOX && env.UNSEEN_SOCK ? { name: env.UNSEEN_SANDBOX, socket: env.UNSEEN_SOCK } : undefined;
 }
 

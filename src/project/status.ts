@@ -1,8 +1,9 @@
 import { UnseenError } from "../base/errors.ts";
-import { type HostEnv, noVault, vaultExists, vaultFile, vaultHome } from "../vault/home.ts";
+import type { HostEnvironment } from "../os/process/environment.ts";
+import { noVault, vaultExists, vaultFile, vaultHome } from "../vault/home.ts";
 import { KeyCache } from "../vault/keys/key-cache.ts";
 import { type Address, listSecrets } from "../vault/listing.ts";
-import { openStore } from "../vault/open-store.ts";
+import { Store } from "../vault/open-store.ts";
 import { isoTime } from "../vault/secrets/secret-info.ts";
 import type { Queries } from "../vault/store/database.ts";
 import { findManifestFile, findWorkspace } from "./workspace.ts";
@@ -42,7 +43,10 @@ const UNKNOWN: Standing = {
 };
 
 /** Needs no key. A vault that is missing is a state to report; one that is damaged is an error. */
-export async function readStatus(user: { env: HostEnv; cwd: string }, flags: Partial<Address>): Promise<Status> {
+export async function readStatus(
+  user: { env: HostEnvironment; cwd: string },
+  flags: Partial<Address>,
+): Promise<Status> {
   const home = vaultHome(user.env);
   const vault = vaultFile(home);
   if (!vaultExists(home) && !(user.env.UNSEEN_STORE && user.env.UNSEEN_TOKEN)) {
@@ -59,7 +63,7 @@ export async function readStatus(user: { env: HostEnv; cwd: string }, flags: Par
       problem,
     };
   }
-  await using database = openStore(user.env);
+  await using database = new Store(user.env);
   return {
     vault,
     store: database.shared ?? null,
@@ -69,7 +73,7 @@ export async function readStatus(user: { env: HostEnv; cwd: string }, flags: Par
   };
 }
 
-async function readLock(home: string, env: HostEnv): Promise<Lock> {
+async function readLock(home: string, env: HostEnvironment): Promise<Lock> {
   if (env.UNSEEN_TOKEN) return { locked: false, unlocked_by: "UNSEEN_TOKEN", unlocked_until: null };
   const cached = await new KeyCache(home, env, () => {}).status();
   if (cached) return { locked: false, unlocked_by: cached.place, unlocked_until: isoTime(cached.expires) };

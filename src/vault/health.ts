@@ -1,4 +1,4 @@
-import { UnseenError } from "../base/errors.ts";
+import { onCode } from "../base/errors.ts";
 import { formatAddress, isLive } from "./listing.ts";
 import { readVersion } from "./secrets/secret-rows.ts";
 import { allPlaces, allProjects } from "./store/places.ts";
@@ -11,14 +11,8 @@ export async function checkEverySecret(vault: Vault): Promise<{ versions: number
   const queries = vault.database;
   const damaged: string[] = [];
   let versions = 0;
-  const attempt = async (name: string, work: () => Promise<void>): Promise<void> => {
-    try {
-      await ifWithinReach(work());
-    } catch (error) {
-      if (!(error instanceof UnseenError) || error.code !== "ERR_DECRYPT_AUTH") throw error;
-      damaged.push(name);
-    }
-  };
+  const attempt = (name: string, work: () => Promise<void>): Promise<void> =>
+    ifWithinReach(work()).catch(onCode("ERR_DECRYPT_AUTH", () => void damaged.push(name)));
   const checkSecret = async (place: Place, row: CurrentSecret): Promise<void> => {
     place.project.checkSecret(row);
     for (const { version } of await versionFacts(queries, row.id)) {

@@ -2,13 +2,12 @@ import { chmodSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { isAbsolute, join, resolve } from "node:path";
 import { UnseenError } from "../base/errors.ts";
+import type { HostEnvironment } from "../os/process/environment.ts";
 import { SqliteDatabase } from "./store/sqlite.ts";
 import { damagedVault } from "./store/sqlite-errors.ts";
 
-export type HostEnv = Readonly<Record<string, string | undefined>>;
-
 /** The folder that holds the vault. */
-export function vaultHome(env: HostEnv): string {
+export function vaultHome(env: HostEnvironment): string {
   const user = env.HOME || homedir();
   // No shell expands a tilde in a client's config or a service's unit file.
   if (env.UNSEEN_HOME) return resolve(env.UNSEEN_HOME.replace(/^~(?=\/|$)/, () => user));
@@ -24,7 +23,7 @@ export function vaultExists(home: string): boolean {
   return statSync(vaultFile(home), { throwIfNoEntry: false }) !== undefined;
 }
 
-export function noVault(home: string, env: HostEnv): UnseenError {
+export function noVault(home: string, env: HostEnvironment): UnseenError {
   if (!env.UNSEEN_SANDBOX)
     return new UnseenError("ERR_NO_VAULT", `there is no vault in ${home}`, "make one: unseen init");
   return new UnseenError(
@@ -34,7 +33,7 @@ export function noVault(home: string, env: HostEnv): UnseenError {
   );
 }
 
-export function openDatabase(home: string, env: HostEnv = {}): SqliteDatabase {
+export function openDatabase(home: string, env: HostEnvironment = {}): SqliteDatabase {
   const path = vaultFile(home);
   const file = statSync(path, { throwIfNoEntry: false });
   if (!file) throw noVault(home, env);

@@ -1,4 +1,5 @@
-import { type HostEnv, openDatabase, vaultHome } from "./home.ts";
+import type { HostEnvironment } from "../os/process/environment.ts";
+import { openDatabase, vaultHome } from "./home.ts";
 import type { Database, Parameter, Queries } from "./store/database.ts";
 import { PostgresDatabase } from "./store/postgres.ts";
 import type { SqliteDatabase } from "./store/sqlite.ts";
@@ -12,12 +13,12 @@ export class Store implements Database {
   readonly shared: string | undefined;
   /** Whether a token stands in for the user, in which case there may be no local vault. */
   readonly byToken: boolean;
-  readonly #env: HostEnv;
+  readonly #env: HostEnvironment;
   readonly #projects: Database;
   readonly #opened = new AsyncDisposableStack();
   #local: SqliteDatabase | undefined;
 
-  constructor(env: HostEnv) {
+  constructor(env: HostEnvironment) {
     this.#env = env;
     this.byToken = Boolean(env.UNSEEN_TOKEN);
     const shared = env.UNSEEN_STORE ? this.#opened.use(new PostgresDatabase(env.UNSEEN_STORE)) : undefined;
@@ -49,10 +50,6 @@ export class Store implements Database {
   [Symbol.asyncDispose](): Promise<void> {
     return this.#opened.disposeAsync();
   }
-}
-
-export function openStore(env: HostEnv): Store {
-  return new Store(env);
 }
 
 export function isShared(queries: Queries): queries is Store {

@@ -1,8 +1,8 @@
 import type { BindingKinds } from "../base/binding.ts";
 import type { SecretValue } from "../base/crypto/secret-value.ts";
 import { folderOfPackage } from "../base/packages.ts";
+import type { HostEnvironment } from "../os/process/environment.ts";
 import type { AuditEvent } from "./audit-chain.ts";
-import type { HostEnv } from "./home.ts";
 import type { Lookup } from "./layers.ts";
 import { checkNotRemoved } from "./listing.ts";
 import { describeSubject, ensurePlace } from "./places.ts";
@@ -11,7 +11,7 @@ import { eventsAt, type Place, type Vault } from "./vault.ts";
 
 /** What a surface knows of its user. */
 export interface Surroundings {
-  readonly env: HostEnv;
+  readonly env: HostEnvironment;
   readonly cwd: string;
   /** Set where the machine is not the members' own, so that no reference of theirs may read from it. */
   readonly storedOnly?: boolean;

@@ -1,4 +1,4 @@
-import { errorCode, UnseenError } from "../base/errors.ts";
+import { onCode, UnseenError } from "../base/errors.ts";
 import { type AuditEvent, appendAudit, type ChainOwner } from "./audit-chain.ts";
 import type { Identity } from "./keys/identity.ts";
 import { Keyring, type TokenAnchor } from "./keys/keyring.ts";
@@ -145,17 +145,12 @@ export class Vault implements Disposable {
 }
 
 /** Outside a transaction, a rotation may come between two reads. Rows that really were edited fail the second time too. */
-export async function acrossRotation<Result>(
-  read: () => Promise<Result>,
-  refresh?: () => Promise<void>,
-): Promise<Result> {
-  try {
-    return await read();
-  } catch (error) {
-    if (errorCode(error) !== "ERR_DECRYPT_AUTH") throw error;
+export function acrossRotation<Result>(read: () => Promise<Result>, refresh?: () => Promise<void>): Promise<Result> {
+  const again = async (): Promise<Result> => {
     await refresh?.();
     return read();
-  }
+  };
+  return read().catch(onCode("ERR_DECRYPT_AUTH", again));
 }
 
 export function eventsAt({ address }: Place, events: readonly AuditEvent[]): AuditEvent[] {

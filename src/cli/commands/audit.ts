@@ -1,11 +1,9 @@
-import { type AuditEntry, readAudit } from "../../audit/log.ts";
+import { type AuditEntry, parseAuditFilter, readAudit } from "../../audit/log.ts";
 import { verifyAudit } from "../../audit/verify.ts";
-import { parseMoment } from "../../base/text/time.ts";
 import { type UnseenCommand, wholeNumber } from "../../kit/cli/command.ts";
 import { action, type Context } from "../../kit/cli/context.ts";
 import { count, inert, localTime, type Output } from "../../kit/cli/output.ts";
 import { openVault } from "../../kit/cli/unlocking.ts";
-import { projectNamed } from "../../vault/listing.ts";
 
 interface AuditFlags {
   verify?: boolean;
@@ -49,20 +47,8 @@ async function audit(context: Context, flags: AuditFlags): Promise<void> {
     const entries = await verifyAudit(await openVault(context));
     return out.result({ ok: true, entries }, () => `The audit log is intact: ${count(entries, "entry", "entries")}`);
   }
-  const { project, environment } = context.flags;
-  if (project !== undefined) await projectNamed(database, project);
-  const moment = (text?: string): number | undefined =>
-    text === undefined ? undefined : parseMoment(text, Date.now());
-  const { key, sandbox, follow } = flags;
-  const filter = {
-    project,
-    environment,
-    key,
-    sandbox,
-    action: flags.action,
-    since: moment(flags.since),
-    until: moment(flags.until),
-  };
+  const filter = await parseAuditFilter(database, { ...flags, ...context.flags });
+  const { follow } = flags;
   const limit = flags.all ? undefined : (flags.limit ?? DEFAULT_LIMIT[follow ? "follow" : out.json ? "json" : "text"]);
 
   // Printed a page at a time, since the whole log may not fit in memory.

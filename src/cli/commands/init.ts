@@ -1,5 +1,5 @@
 import { realpathSync } from "node:fs";
-import { UnseenError } from "../../base/errors.ts";
+import { onFailure } from "../../base/errors.ts";
 import type { UnseenCommand } from "../../kit/cli/command.ts";
 import { action, type Context } from "../../kit/cli/context.ts";
 import { count } from "../../kit/cli/output.ts";
@@ -34,12 +34,13 @@ async function init(context: Context): Promise<void> {
   if (context.env.UNSEEN_TOKEN) throw notForTokens("init");
   const fresh = !vaultExists(context.home);
   const made = fresh ? await makeVault(context) : undefined;
+  const vaultFacts = { vault: vaultFile(context.home), vault_created: fresh };
   const lines = fresh ? [`Created the vault ${vaultFile(context.home)}`] : [];
 
   // Someone else wrote a file that was here before us, so it waits for `unseen trust`.
   if (found) {
     const trusted = (await trustedContent(context.database, folder)) === found.content;
-    const result = { vault: vaultFile(context.home), vault_created: fresh, manifest: found.path, trusted };
+    const result = { ...vaultFacts, manifest: found.path, trusted };
     out.result(result, () => [...lines, `${found.path} is here already${trusted ? "; nothing to do" : ""}`]);
     if (!trusted) out.note("Next, review it and accept it: unseen trust");
     return;
@@ -55,13 +56,7 @@ async function init(context: Context): Promise<void> {
   if (known?.secrets)
     out.note(`The project ${known.name} exists already, and holds ${count(known.secrets, "secret")}.`);
   const file = await createManifest(vault, folder, { ...address, folder: "" });
-  const result = {
-    vault: vaultFile(context.home),
-    vault_created: fresh,
-    manifest: file.path,
-    trusted: true,
-    ...address,
-  };
+  const result = { ...vaultFacts, manifest: file.path, trusted: true, ...address };
   out.result(result, () => [...lines, `Wrote ${file.path} for ${formatAddress(address)}`]);
   const joined = await ifWithinReach(vault.openPlace(vault.database, { ...address, folder: "" }));
   out.note(
@@ -74,13 +69,10 @@ async function makeVault(context: Context): Promise<Vault> {
   const { password, typed } = await newPassword(context, "UNSEEN_PASSWORD");
   await createVault(context.home, context.env.USER || context.env.LOGNAME || "owner", password);
   if (typed) {
-    try {
-      await cacheKey(context.database, password, { ...unlockOptions(context), seconds: DEFAULT_UNLOCK_SECONDS });
-      context.out.note("Unlocked for 8 hours; unseen lock ends that sooner.");
-    } catch (error) {
-      if (!(error instanceof UnseenError)) throw error;
-      context.warn(`the vault stays locked: ${error.message}`);
-    }
+    await cacheKey(context.database, password, { ...unlockOptions(context), seconds: DEFAULT_UNLOCK_SECONDS }).then(
+      () => context.out.note("Unlocked for 8 hours; unseen lock ends that sooner."),
+      onFailure(({ message }) => context.warn(`the vault stays locked: ${message}`)),
+    );
   }
   return context.stack.use(await unlockWithPassword(context.database, password));
 }

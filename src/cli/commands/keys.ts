@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { UnseenError } from "../../base/errors.ts";
+import { onFailure } from "../../base/errors.ts";
 import { parseDuration } from "../../base/text/time.ts";
 import { type UnseenCommand, usageError } from "../../kit/cli/command.ts";
 import { action, type Context } from "../../kit/cli/context.ts";
@@ -110,10 +110,6 @@ async function recover(context: Context, file: string, { replace }: { replace?: 
 
 /** The change is made by now, so a keychain that will not answer is no failure of it. */
 async function forgetOldKey(context: Context): Promise<void> {
-  try {
-    await keyCache(context).clear();
-  } catch (error) {
-    if (!(error instanceof UnseenError)) throw error;
-    context.warn(`the old key is still cached: ${error.message}`);
-  }
+  const cache = keyCache(context);
+  await cache.clear().catch(onFailure(({ message }) => context.warn(`the old key is still cached: ${message}`)));
 }

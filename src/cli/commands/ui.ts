@@ -1,4 +1,4 @@
-import { errorCode, explain } from "../../base/errors.ts";
+import { explain, onCode } from "../../base/errors.ts";
 import { LINK_MS } from "../../http/dashboard/admission.ts";
 import { openInBrowser } from "../../http/dashboard/browser.ts";
 import type { Dashboard } from "../../http/dashboard/dashboard.ts";
@@ -27,9 +27,7 @@ async function ui(context: Context, { port = 0, open }: UiFlags): Promise<void> 
   const { Core } = await import("../../kit/http/core.ts");
   const { startDashboard } = await import("../../http/dashboard/dashboard.ts");
   // An untrusted unseen.toml would fail every request. Outside a project, the dashboard shows them all.
-  await context.workspace().catch((error: unknown) => {
-    if (errorCode(error) !== "ERR_NO_PROJECT") throw error;
-  });
+  await context.workspace().catch(onCode("ERR_NO_PROJECT"));
   using core = new Core({ vault: await openVault(context), user: context, address: context.flags });
   await using dashboard = startDashboard(core, port);
 

@@ -4,8 +4,9 @@ import { Refusal } from "../../base/net/refusal.ts";
 import { RateLimiter } from "../../base/rate-limiter.ts";
 import type { ApprovalRequest, BrokerPolicy } from "../../broker/types.ts";
 import type { ApproverSpec, SandboxApprover } from "../../launch/extensions.ts";
+import type { HostEnvironment } from "../../os/process/environment.ts";
 import type { Session } from "../../project/trust.ts";
-import { type HostEnv, vaultHome } from "../../vault/home.ts";
+import { vaultHome } from "../../vault/home.ts";
 import { callAttention } from "./attention.ts";
 import {
   ANSWERS,
@@ -156,7 +157,7 @@ function isYes(decision: Decision): boolean {
   return decision === "once" || decision === "run" || decision === "earlier";
 }
 
-function waitingTime(env: HostEnv): number {
+function waitingTime(env: HostEnvironment): number {
   const seconds = Number(env.UNSEEN_APPROVAL_TIMEOUT || DEFAULT_SECONDS);
   if (seconds > 0 && seconds <= 86_400) return seconds * 1000;
   throw new UnseenError("ERR_USAGE", "UNSEEN_APPROVAL_TIMEOUT must be a number of seconds, up to 86400");

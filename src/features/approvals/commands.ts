@@ -1,4 +1,4 @@
-import { UnseenError } from "../../base/errors.ts";
+import { onFailure, UnseenError } from "../../base/errors.ts";
 import type { UnseenCommand } from "../../kit/cli/command.ts";
 import { action, type Context } from "../../kit/cli/context.ts";
 import { inert } from "../../kit/cli/output.ts";
@@ -59,13 +59,10 @@ async function watch(context: Context): Promise<never> {
 async function decide({ out, home, warn }: Context, vault: Vault, approval: Approval): Promise<void> {
   for (const line of ["", ...describe(approval)]) out.tell(line);
   const answer = await askUser();
-  try {
-    await answerApproval(vault, home, approval.id, answer);
-    out.tell(OUTCOMES[answer], answer === "no" ? "red" : "green");
-  } catch (error) {
-    if (!(error instanceof UnseenError)) throw error;
-    warn(error.message);
-  }
+  await answerApproval(vault, home, approval.id, answer).then(
+    () => out.tell(OUTCOMES[answer], answer === "no" ? "red" : "green"),
+    onFailure(({ message }) => warn(message)),
+  );
 }
 
 async function askUser(): Promise<ApprovalAnswer> {

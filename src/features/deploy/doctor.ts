@@ -1,4 +1,4 @@
-import { UnseenError } from "../../base/errors.ts";
+import { onFailure } from "../../base/errors.ts";
 import { Redactor } from "../../base/redact/redactor.ts";
 import type { Finding } from "../../kit/cli/findings.ts";
 import type { Session } from "../../project/trust.ts";
@@ -36,11 +36,9 @@ async function checkTarget(session: Session, { target }: Chosen): Promise<string
   return `${program.path} is ready for ${target.destination}`;
 }
 
-async function attempt(name: string, check: () => Promise<string>): Promise<Finding> {
-  try {
-    return { name, status: "ok", message: await check() };
-  } catch (error) {
-    if (!(error instanceof UnseenError)) throw error;
-    return { name, status: "error", message: error.message.replaceAll("\n", " "), hint: error.hint };
-  }
+function attempt(name: string, check: () => Promise<string>): Promise<Finding> {
+  return check().then<Finding, Finding>(
+    (message) => ({ name, status: "ok", message }),
+    onFailure(({ message, hint }) => ({ name, status: "error", message: message.replaceAll("\n", " "), hint })),
+  );
 }

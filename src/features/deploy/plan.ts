@@ -1,6 +1,6 @@
 /** What a deploy would send, worked out from names alone. */
 
-import { errorCode, UnseenError } from "../../base/errors.ts";
+import { onCode, UnseenError } from "../../base/errors.ts";
 import { type Delivery, isMissing, planNamed } from "../../project/policy.ts";
 import type { Session } from "../../project/trust.ts";
 import type { ExportEntry } from "../../vault/formats/export-file.ts";
@@ -57,11 +57,8 @@ async function lookUp(
     chosen,
     secrets.map((key) => ({ key, value: new Uint8Array() })),
   );
-  const contents = await Contents.open(session).catch((error: unknown) => {
-    // An environment comes into being with its first secret.
-    if (errorCode(error) !== "ERR_NOT_FOUND") throw error;
-    return undefined;
-  });
+  // An environment comes into being with its first secret.
+  const contents = await Contents.open(session).catch(onCode("ERR_NOT_FOUND"));
   if (!contents) return { specs: [], unset: [...secrets] };
   const specs = await Promise.all(secrets.map((key) => contents.spec(key)));
   const signOnly = specs.find((spec) => spec.signOnly);

@@ -22,8 +22,6 @@ export interface DeployTarget {
   send(tool: Tool, action: DeployAction, values: SecretMap): Promise<Sent>;
 }
 
-/** The program that a target works through. */
-
 export interface Sent {
   readonly status: number;
   readonly summary: string;

@@ -16,6 +16,7 @@ import type { Environment } from "../../os/process/types.ts";
 import type { Session } from "../../project/trust.ts";
 import { trustedPath } from "../../wall/backends/container.ts";
 
+/** The program that a target works through. */
 export interface ToolSpec {
   /** The first that is found is used. */
   readonly names: readonly string[];

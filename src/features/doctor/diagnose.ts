@@ -9,7 +9,9 @@ import { MAX_FILE_BYTES } from "../../base/limits.ts";
 import { someNames } from "../../base/text/messages.ts";
 import { classify, credentialShape } from "../../base/values/classify.ts";
 import { isFiller } from "../../base/values/filler.ts";
+import type { Context } from "../../kit/cli/context.ts";
 import type { Finding } from "../../kit/cli/findings.ts";
+import { vaultIfUnlocked } from "../../kit/cli/unlocking.ts";
 import { planLaunch } from "../../launch/prepare.ts";
 import { describeCredentialFiles, filesPointedTo } from "../../launch/project-files.ts";
 import { startSession } from "../../launch/session.ts";
@@ -18,7 +20,7 @@ import type { Delivery } from "../../project/policy.ts";
 import type { Workspace } from "../../project/workspace.ts";
 import { parseImportFile } from "../../vault/formats/import-file.ts";
 import { checkEverySecret } from "../../vault/health.ts";
-import { vaultFile, vaultHome } from "../../vault/home.ts";
+import { vaultFile } from "../../vault/home.ts";
 import { formatAddress, listProjects, listSecrets } from "../../vault/listing.ts";
 import { isShared, type Store } from "../../vault/open-store.ts";
 import { adviceOn, awaitsReview, deliveryOf, openReview, storedDataWarnings } from "../../vault/secrets/review.ts";
@@ -27,26 +29,24 @@ import type { Vault } from "../../vault/vault.ts";
 import { findCredentialFiles } from "../../wall/credential-files/find.ts";
 import { probeBackends } from "../../wall/wall.ts";
 
-export interface Patient {
-  readonly user: Surroundings;
+export interface DoctorOptions {
   readonly image?: string;
   /** Those of other features, by name. */
   readonly checks: Readonly<Record<string, (user: Surroundings) => Promise<Finding[]>>>;
-  database(): Store;
-  workspace(): Promise<Workspace>;
-  /** Nothing if it is locked. */
-  vault(): Promise<Vault | undefined>;
 }
 
-export async function diagnose(patient: Patient): Promise<{ findings: Finding[]; backend: string | null }> {
+export async function diagnose(
+  context: Context,
+  { image, checks }: DoctorOptions,
+): Promise<{ findings: Finding[]; backend: string | null }> {
   const findings = new Findings();
-  const database = await findings.attempt("vault", () => checkFile(patient, findings));
-  const vault = database && (await findings.attempt("lock", () => checkKeys(patient, findings)));
-  if (database) await findings.attempt("project", () => checkProject(patient, vault, findings));
-  for (const [name, check] of Object.entries(patient.checks)) {
-    await findings.attempt(name, async () => findings.all.push(...(await check(patient.user))));
+  const database = await findings.attempt("vault", () => checkFile(context, findings));
+  const vault = database && (await findings.attempt("lock", () => checkKeys(context, findings)));
+  if (database) await findings.attempt("project", () => checkProject(context, vault, findings));
+  for (const [name, check] of Object.entries(checks)) {
+    await findings.attempt(name, async () => findings.all.push(...(await check(context))));
   }
-  const backend = await checkWalls(patient, findings);
+  const backend = await checkWalls(context, image, findings);
   return { findings: findings.all, backend };
 }
 
@@ -68,9 +68,8 @@ class Findings {
   }
 }
 
-async function checkFile(patient: Patient, findings: Findings): Promise<Store> {
-  const home = vaultHome(patient.user.env);
-  const database = patient.database();
+async function checkFile(context: Context, findings: Findings): Promise<Store> {
+  const { home, database } = context;
   if (database.shared) {
     findings.add("store", "ok", `${database.shared} answers; projects in it: ${(await listProjects(database)).length}`);
     if (database.byToken) return database;
@@ -82,8 +81,8 @@ async function checkFile(patient: Patient, findings: Findings): Promise<Store> {
   return database;
 }
 
-async function checkKeys(patient: Patient, findings: Findings): Promise<Vault | undefined> {
-  const vault = await patient.vault();
+async function checkKeys(context: Context, findings: Findings): Promise<Vault | undefined> {
+  const vault = await vaultIfUnlocked(context);
   if (!vault) {
     findings.add("lock", "note", "locked, so the values and the audit log were not checked", "unseen unlock");
     return undefined;
@@ -109,12 +108,12 @@ async function checkKeys(patient: Patient, findings: Findings): Promise<Vault | 
   return vault;
 }
 
-async function checkProject(patient: Patient, vault: Vault | undefined, findings: Findings): Promise<void> {
-  const workspace = await patient.workspace();
-  const secrets = (await listSecrets(patient.database(), workspace)).filter(({ kind }) => kind === "secret");
+async function checkProject(context: Context, vault: Vault | undefined, findings: Findings): Promise<void> {
+  const workspace = await context.workspace();
+  const secrets = (await listSecrets(context.database, workspace)).filter(({ kind }) => kind === "secret");
   findings.add("project", "ok", formatAddress(workspace.address));
-  checkDotenvFiles(workspace, patient.user.cwd, findings);
-  const session = vault && (await startSession(vault, workspace, patient.user));
+  checkDotenvFiles(workspace, context.cwd, findings);
+  const session = vault && (await startSession(vault, workspace, context));
   const planned = session && (await planLaunch(session, {}, { surface: "sandbox" }));
   // While locked, the stored facts are all there is to go on.
   const deliveries =
@@ -142,7 +141,7 @@ async function checkProject(patient: Patient, vault: Vault | undefined, findings
     findings.add(broken ? "bindings" : "review", broken ? "error" : "note", text, command);
   }
   const pointedTo = session && planned && (await filesPointedTo(session, planned.contents, planned.plan));
-  const files = findCredentialFiles({ root: workspace.root, pointedTo, hostEnv: patient.user.env });
+  const files = findCredentialFiles({ root: workspace.root, pointedTo, hostEnv: context.env });
   for (const line of describeCredentialFiles(files, workspace.root)) findings.add("files", "note", line);
 }
 
@@ -173,8 +172,8 @@ function mayHoldSecrets(path: string): boolean {
   }
 }
 
-async function checkWalls({ user, image }: Patient, findings: Findings): Promise<string | null> {
-  const probes = await probeBackends(user.env, image);
+async function checkWalls({ env }: Context, image: string | undefined, findings: Findings): Promise<string | null> {
+  const probes = await probeBackends(env, image);
   const backend = probes.find(({ ok }) => ok)?.backend ?? null;
   if (backend) findings.add("wall", "ok", `${backend} starts, and unseen sandbox will use it`);
   for (const { backend: name, problem, fix } of probes.filter(({ ok }) => !ok)) {

@@ -1,4 +1,5 @@
 /** Asks a shared broker what a tenant's guest needs. It takes the tenant's token, and no vault. */
+
 import { once } from "node:events";
 import { get as getPlain, type IncomingMessage } from "node:http";
 import { get as getSecure } from "node:https";
@@ -11,7 +12,7 @@ import { safeCode } from "../../base/net/refusal.ts";
 import { readBody } from "../../broker/exchange/requests.ts";
 import { guestEnvironment } from "../../broker/guest/environment.ts";
 import { certificatesIn, trustedCertificates } from "../../broker/trust.ts";
-import type { HostEnv } from "../../vault/home.ts";
+import type { HostEnvironment } from "../../os/process/environment.ts";
 
 const TIMEOUT_MS = 15_000;
 /** Long enough for every replica to have heard of a tenant that was made just now. */
@@ -36,7 +37,7 @@ export type Briefing = z.infer<ReturnType<typeof briefingSchema>>;
 export interface SetupRequest {
   readonly url: string;
   readonly token: string;
-  readonly env: HostEnv;
+  readonly env: HostEnvironment;
   /** In PEM: the issuers of the broker's own certificate, if the system does not know them. */
   readonly brokerCas: readonly string[];
   /** Where the guest will find the files. */

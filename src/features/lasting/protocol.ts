@@ -1,9 +1,9 @@
 /** What a client asks of a daemon, the process that holds a started sandbox. No answer holds a value. */
 
 import type { MacFields } from "../../base/crypto/hash.ts";
+import type { HostEnvironment } from "../../os/process/environment.ts";
 import type { SignalTarget } from "../../os/process/types.ts";
 import type { Deliveries } from "../../project/policy.ts";
-import type { HostEnv } from "../../vault/home.ts";
 import type { ProxyFacts } from "./types.ts";
 
 /** A daemon can outlive an upgrade. `DaemonGreeting` and `stop` stay as they are in every version. */
@@ -15,7 +15,7 @@ export const DAEMON_FDS = { control: 3, descriptors: 4, listener: 5 } as const;
 export interface DaemonSpec {
   readonly name: string;
   readonly identity: string;
-  readonly env: HostEnv;
+  readonly env: HostEnvironment;
 }
 
 /** The one call of the process that starts the daemon. Its body is the identity's private key. */

@@ -1,5 +1,5 @@
 /** What there is, by name. It needs no key, so nothing here is authenticated: a start does that. */
-import { errorCode, UnseenError } from "../../base/errors.ts";
+import { onCode, UnseenError } from "../../base/errors.ts";
 import { DaemonClient } from "./client.ts";
 import { readNote } from "./control-socket.ts";
 import { Folder } from "./folders.ts";
@@ -13,10 +13,7 @@ type Liveness = Pick<SandboxInfo, "state" | "started_at" | "warnings" | "deliver
 
 export async function listSandboxes(vaultHome: string): Promise<SandboxInfo[]> {
   const described = Folder.all(vaultHome, "sandbox").map(({ name }) =>
-    describeSandbox(vaultHome, name).catch((error: unknown) => {
-      if (errorCode(error) === "ERR_SANDBOX_NOT_FOUND") return [];
-      throw error;
-    }),
+    describeSandbox(vaultHome, name).catch(onCode("ERR_SANDBOX_NOT_FOUND", () => [])),
   );
   return (await Promise.all(described)).flat();
 }

@@ -1,13 +1,13 @@
 /** The servers that the user's clients are set up with. A summary holds no value, so any surface may show it. */
 
-import { UnseenError } from "../../base/errors.ts";
+import { onCode, UnseenError } from "../../base/errors.ts";
 import { closest } from "../../base/text/messages.ts";
 import type { Finding } from "../../kit/cli/findings.ts";
 import { findCredentials } from "../../kit/mcp-config/credentials.ts";
 import { fieldsOf, type ServerEntry, serverEntries, wrapFlags } from "../../kit/mcp-config/entries.ts";
 import { referencedKeys } from "../../kit/mcp-config/references.ts";
 import { type Address, listSecrets } from "../../vault/listing.ts";
-import { openStore } from "../../vault/open-store.ts";
+import { Store } from "../../vault/open-store.ts";
 import type { Surroundings } from "../../vault/session.ts";
 import { type Outline, outlineOf } from "./config/outline.ts";
 import { type Config, findConfigs, flaggedAddress, readConfig } from "./configs.ts";
@@ -76,13 +76,10 @@ export async function findMissing(
     throw new UnseenError("ERR_CONFIG", message, "run unseen mcp protect");
   }
   const env = { ...user.env, ...Object.fromEntries(fieldsOf(entry, "env").map(({ name, text }) => [name, text])) };
-  await using database = openStore(env);
+  await using database = new Store(env);
   const starter = { env, cwd: config.folder, warn: user.warn };
   const { address, manifest } = await wrapWorkspace(database, starter, flaggedAddress(flags));
-  const stored = await listSecrets(database, { address, manifest }).catch((error: unknown) => {
-    if (error instanceof UnseenError && error.code === "ERR_NOT_FOUND") return [];
-    throw error;
-  });
+  const stored = await listSecrets(database, { address, manifest }).catch(onCode("ERR_NOT_FOUND", () => []));
   const keys = references.filter((key) => !manifest.secrets.has(key) && !stored.some((each) => each.key === key));
   return keys.length > 0 ? { keys, address } : undefined;
 }

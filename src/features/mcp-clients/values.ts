@@ -16,7 +16,7 @@ import { findWorkspace, type Workspace, workspaceOf } from "../../project/worksp
 import { vaultHome } from "../../vault/home.ts";
 import { unlock } from "../../vault/keys/unlock.ts";
 import { type Address, formatAddress } from "../../vault/listing.ts";
-import { openStore } from "../../vault/open-store.ts";
+import { Store } from "../../vault/open-store.ts";
 import { Contents } from "../../vault/secrets/contents.ts";
 import type { Surroundings } from "../../vault/session.ts";
 import type { Queries } from "../../vault/store/database.ts";
@@ -63,7 +63,7 @@ export function missingReferences(keys: readonly string[], address: Address): Un
 
 /** The server gets the names that it refers to and no others. The vault is closed again before it starts. */
 async function fromVault(user: Surroundings, { keys, flags, argv }: Wanting): Promise<Resolved> {
-  await using database = openStore(user.env);
+  await using database = new Store(user.env);
   const workspace = await wrapWorkspace(database, user, flags);
   using vault = await unlock(database, { env: user.env, warn: user.warn });
   const contents = await Contents.open(await startSession(vault, workspace, user));

@@ -7,7 +7,7 @@ import { whenClientLeaves } from "../../os/process/signals.ts";
 import { Reader, writeAll } from "../../os/streams.ts";
 import type { Address } from "../../vault/listing.ts";
 import type { Surroundings } from "../../vault/session.ts";
-import { isSourceCredential } from "../../vault/sources/sources.ts";
+import { isSourceCredential } from "../../vault/sources/credentials.ts";
 import { JsonLineRedactor } from "./json-lines.ts";
 import { linesOf } from "./lines.ts";
 import { ServerProcess } from "./server-process.ts";

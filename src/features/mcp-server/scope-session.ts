@@ -2,7 +2,7 @@ import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import { startSession } from "../../launch/session.ts";
 import type { Session } from "../../project/trust.ts";
 import { unlock, unlockWithPassword } from "../../vault/keys/unlock.ts";
-import { openStore } from "../../vault/open-store.ts";
+import { Store } from "../../vault/open-store.ts";
 import type { ProjectScope } from "./scope.ts";
 
 export interface SessionOptions {
@@ -17,7 +17,7 @@ export async function withSession<Result>(
   { environment, password }: SessionOptions,
   work: (session: Session) => Promise<Result>,
 ): Promise<Result> {
-  await using database = openStore(scope.user.env);
+  await using database = new Store(scope.user.env);
   const workspace = await scope.workspace(database, environment);
   using vault = await (password ? unlockWithPassword(database, password) : unlock(database, scope.user));
   return await work(await startSession(vault, workspace, scope.user));

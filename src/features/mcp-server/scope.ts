@@ -1,14 +1,15 @@
 /** The one project that a server acts on for its callers. Nothing here can decrypt. */
+
 import { UnseenError } from "../../base/errors.ts";
 import { checkLabel } from "../../base/names.ts";
+import type { HostEnvironment } from "../../os/process/environment.ts";
 import { findWorkspace, type Workspace } from "../../project/workspace.ts";
-import type { HostEnv } from "../../vault/home.ts";
 import type { Address } from "../../vault/listing.ts";
-import { openStore } from "../../vault/open-store.ts";
+import { Store } from "../../vault/open-store.ts";
 import type { Queries } from "../../vault/store/database.ts";
 
 export interface ScopeSpec {
-  readonly user: { readonly env: HostEnv; readonly cwd: string; warn(message: string): void };
+  readonly user: { readonly env: HostEnvironment; readonly cwd: string; warn(message: string): void };
   readonly flags: Partial<Address>;
   /** Granted by flag, besides those in unseen.toml. */
   readonly environments: readonly string[];
@@ -41,7 +42,7 @@ export class ProjectScope {
   }
 
   async read<Result>(work: (queries: Queries) => Promise<Result>): Promise<Result> {
-    await using database = openStore(this.user.env);
+    await using database = new Store(this.user.env);
     return await work(database);
   }
 

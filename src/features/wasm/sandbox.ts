@@ -2,7 +2,7 @@
 
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { errorCode, UnseenError } from "../../base/errors.ts";
+import { onCode, UnseenError } from "../../base/errors.ts";
 import { askGuestSocket } from "../../broker/guest/client.ts";
 import type { Extensions } from "../../launch/extensions.ts";
 import type { SandboxRequest } from "../../launch/request.ts";
@@ -72,10 +72,7 @@ export async function serveAsRuntime(file: string, env: HostEnvironment): Promis
 
 function sandboxHost(proxy: URL, socket: string): Host {
   const ask = <Answer>(line: string): Promise<Answer | undefined> =>
-    askGuestSocket<Answer>(socket, line).catch((error: unknown) => {
-      if (errorCode(error) === "ERR_DENIED") return undefined;
-      throw error;
-    });
+    askGuestSocket<Answer>(socket, line).catch(onCode("ERR_DENIED"));
   return {
     length: async (name) => (await ask<{ length: number }>(`STAT ${name}`))?.length,
     sign: async (name, message) => (await ask<{ signature: string }>(`SIGN ${name} ${message.toBase64()}`))?.signature,

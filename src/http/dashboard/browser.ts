@@ -1,11 +1,12 @@
 /** Opens a link without putting it in any program's arguments, which every user of the machine can read. */
+
 import { randomBytes } from "node:crypto";
 import { closeSync, existsSync, openSync, rmSync, writeFileSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
-import { childEnvironment } from "../../os/process/environment.ts";
+import { childEnvironment, type HostEnvironment } from "../../os/process/environment.ts";
 import { findProgram, startHelper } from "../../os/process/helper.ts";
 import { findManifestFile } from "../../project/workspace.ts";
-import { type HostEnv, vaultHome } from "../../vault/home.ts";
+import { vaultHome } from "../../vault/home.ts";
 import type { Surroundings } from "../../vault/session.ts";
 
 /** What a desktop program needs to find its session. */
@@ -43,6 +44,6 @@ function findOpener({ env, cwd }: Surroundings): string | undefined {
 }
 
 /** No wall shows either folder. A browser that is a snap, as Ubuntu's is, cannot read a hidden one. */
-function readableFolder(env: HostEnv): string {
+function readableFolder(env: HostEnvironment): string {
   return env.HOME && existsSync(join(env.HOME, "snap")) ? env.HOME : vaultHome(env);
 }

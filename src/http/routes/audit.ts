@@ -1,11 +1,9 @@
 import { z } from "zod";
-import { type AuditFilter, readAudit } from "../../audit/log.ts";
-import { parseMoment } from "../../base/text/time.ts";
+import { type AuditFilter, parseAuditFilter, readAudit } from "../../audit/log.ts";
 import type { Core } from "../../kit/http/core.ts";
 import { eventStream } from "../../kit/http/events.ts";
 import { check } from "../../kit/http/input.ts";
 import { type Route, route } from "../../kit/http/route.ts";
-import { projectNamed } from "../../vault/listing.ts";
 import { lastAuditId } from "../../vault/store/audit.ts";
 
 const DEFAULT_LIMIT = 100;
@@ -38,11 +36,16 @@ const entry = z.object({
   detail: z.record(z.string(), z.any()),
 });
 
-async function filterFrom({ database }: Core, query: z.output<typeof filters>): Promise<AuditFilter> {
-  const { project, env: environment, key, action, sandbox } = query;
-  if (project !== undefined) await projectNamed(database, project);
-  const [since, until] = [query.since, query.until].map((text) => (text ? parseMoment(text, Date.now()) : undefined));
-  return { project, environment, key, action, sandbox, since, until };
+function filterFrom(
+  { database }: Core,
+  { env, since, until, ...rest }: z.output<typeof filters>,
+): Promise<AuditFilter> {
+  return parseAuditFilter(database, {
+    ...rest,
+    environment: env,
+    since: since || undefined,
+    until: until || undefined,
+  });
 }
 
 export const auditRoutes: readonly Route[] = [

@@ -1,9 +1,9 @@
 import type { Command } from "commander";
-import { userEnvironment } from "../../os/process/environment.ts";
+import { type HostEnvironment, userEnvironment } from "../../os/process/environment.ts";
 import { findWorkspace, type Workspace } from "../../project/workspace.ts";
-import { type HostEnv, vaultHome } from "../../vault/home.ts";
+import { vaultHome } from "../../vault/home.ts";
 import type { Address } from "../../vault/listing.ts";
-import { openStore, type Store } from "../../vault/open-store.ts";
+import { Store } from "../../vault/open-store.ts";
 import { Output } from "./output.ts";
 
 interface GlobalFlags {
@@ -15,7 +15,7 @@ interface GlobalFlags {
 
 /** What one command works with. It cannot unlock: a command that needs keys imports unlocking.ts. */
 export class Context implements AsyncDisposable {
-  readonly env: HostEnv = userEnvironment();
+  readonly env: HostEnvironment = userEnvironment();
   readonly cwd: string = process.cwd();
   readonly home: string = vaultHome(this.env);
   readonly out: Output;
@@ -32,7 +32,7 @@ export class Context implements AsyncDisposable {
   }
 
   get database(): Store {
-    this.#database ??= this.stack.use(openStore(this.env));
+    this.#database ??= this.stack.use(new Store(this.env));
     return this.#database;
   }
 

@@ -1,7 +1,7 @@
 import { writeSync } from "node:fs";
 import { errorCode } from "../../base/errors.ts";
+import type { HostEnvironment } from "../../os/process/environment.ts";
 import { isTerminal } from "../../os/terminal/terminal.ts";
-import type { HostEnv } from "../../vault/home.ts";
 
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33 } as const;
 
@@ -10,10 +10,10 @@ export type Cell = string | { readonly text: string; readonly style?: Style };
 
 /** Results go to stdout, everything else to stderr. */
 export class Output {
-  readonly #env: HostEnv;
+  readonly #env: HostEnvironment;
 
   constructor(
-    env: HostEnv,
+    env: HostEnvironment,
     readonly json: boolean,
   ) {
     this.#env = env;

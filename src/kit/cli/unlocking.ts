@@ -1,5 +1,5 @@
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
-import { UnseenError } from "../../base/errors.ts";
+import { onCode, UnseenError } from "../../base/errors.ts";
 import { MAX_VALUE_BYTES } from "../../base/limits.ts";
 import { startSession } from "../../launch/session.ts";
 import { readBounded, withoutFinalNewline } from "../../os/files.ts";
@@ -30,12 +30,8 @@ export async function openSession(context: Context, passwordFor?: string): Promi
 
 /** The vault, if it opens without asking. */
 export async function vaultIfUnlocked(context: Context): Promise<Vault | undefined> {
-  try {
-    return context.stack.use(await unlock(context.database, { env: context.env, warn: context.warn }));
-  } catch (error) {
-    if (error instanceof UnseenError && error.code === "ERR_LOCKED") return undefined;
-    throw error;
-  }
+  const { database, stack, env, warn } = context;
+  return stack.use(await unlock(database, { env, warn }).catch(onCode("ERR_LOCKED")));
 }
 
 /** A password for the vault to have: from `variable` or its file, or typed twice. */

@@ -8,8 +8,6 @@ import type { Core } from "./core.ts";
 /** Who sent a request. */
 export interface Caller {
   readonly kind: "token" | "dashboard";
-  /** Takes the place of the server's own vault, for a caller who has lately proven the password. */
-  readonly vault?: Vault;
 }
 
 /** Says who sent a request, or throws `ERR_UNAUTHORIZED`. */
@@ -28,7 +26,6 @@ export class ApiCall implements Disposable {
 
   constructor(
     readonly core: Core,
-    readonly caller: Caller,
     readonly request: Request,
   ) {}
 
@@ -45,7 +42,7 @@ export class ApiCall implements Disposable {
 
   /** Only with the master password does it pass `requirePassword`. */
   async vault(password?: string): Promise<Vault> {
-    if (password === undefined) return this.caller.vault ?? this.core.vault;
+    if (password === undefined) return this.core.vault;
     return this.#opened.use(await this.core.unlock(password));
   }
 

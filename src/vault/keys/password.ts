@@ -3,12 +3,12 @@ import { UnseenError } from "../../base/errors.ts";
 import { decodeText, looksWestern } from "../../base/text/decode.ts";
 import { trimBlank } from "../../base/text/typography.ts";
 import { readBounded, withoutFinalNewline } from "../../os/files.ts";
-import type { HostEnv } from "../home.ts";
+import type { HostEnvironment } from "../../os/process/environment.ts";
 
 export const MAX_PASSWORD_BYTES = 4096;
 
 /** A new password: the one in `variable`, or else the text of the file that `variable`_FILE names. */
-export function passwordFromEnvironment(env: HostEnv, variable: string): SecretValue | undefined {
+export function passwordFromEnvironment(env: HostEnvironment, variable: string): SecretValue | undefined {
   const text = env[variable];
   if (text) return normalisedPassword(SecretValue.copy(text));
   const path = env[`${variable}_FILE`];

@@ -1,8 +1,9 @@
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { harden } from "../../os/harden.ts";
+import type { HostEnvironment } from "../../os/process/environment.ts";
 import { appendAudit } from "../audit-chain.ts";
-import { type HostEnv, vaultHome } from "../home.ts";
+import { vaultHome } from "../home.ts";
 import { localOf } from "../open-store.ts";
 import { tampered } from "../secrets/secret-info.ts";
 import type { Database } from "../store/database.ts";
@@ -16,7 +17,7 @@ import { normalisedPassword, passwordFromEnvironment, tryPasswordFile } from "./
 export const DEFAULT_UNLOCK_SECONDS = 8 * 60 * 60;
 
 export interface UnlockOptions {
-  readonly env: HostEnv;
+  readonly env: HostEnvironment;
   warn(message: string): void;
   /** Asks the user. Absent where there is no terminal. */
   readonly prompt?: () => Promise<SecretValue>;

@@ -1,7 +1,7 @@
 import { lstatSync, realpathSync, statSync, unlinkSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
 import { SecretMap, SecretValue } from "../../base/crypto/secret-value.ts";
-import { errorCode, UnseenError } from "../../base/errors.ts";
+import { onCode, UnseenError } from "../../base/errors.ts";
 import { isEnvFile, isWithin } from "../../base/file-rules.ts";
 import { MAX_FILE_BYTES } from "../../base/limits.ts";
 import { pathsNamedBy } from "../../base/packages.ts";
@@ -14,14 +14,14 @@ import { findProgram, runHelper } from "../../os/process/helper.ts";
 import { type ImportedFile, type ImportOptions, parseImportFile } from "../formats/import-file.ts";
 import { isLive, secretNamed } from "../listing.ts";
 import type { Change, VaultSession } from "../session.ts";
-import { type CurrentSecret, findSecret } from "../store/secrets.ts";
+import { findSecret } from "../store/secrets.ts";
 import { classifyTogether } from "./classify-together.ts";
 import { Contents } from "./contents.ts";
 import { isTemplate, putSecret, type Stored, setSecret, storedAddresses, UNFILLED } from "./put.ts";
 import { readAll } from "./reading.ts";
 import { storedDataWarnings } from "./review.ts";
 import { secretInfo } from "./secret-info.ts";
-import { readVersion } from "./secret-rows.ts";
+import { readVersion, valueIfSound } from "./secret-rows.ts";
 import { removeSecrets } from "./secrets.ts";
 
 export interface ImportRequest extends Omit<ImportOptions, "name"> {
@@ -138,9 +138,7 @@ async function withExpansion(
   read: (options: Partial<ImportOptions>) => ImportedFile,
 ): Promise<ImportedFile> {
   if (!request.expand && literal.unfilled.length === 0) return literal;
-  const contents = await Contents.open(session).catch((error: unknown) => {
-    if (errorCode(error) !== "ERR_NOT_FOUND") throw error;
-  });
+  const contents = await Contents.open(session).catch(onCode("ERR_NOT_FOUND"));
   const stored = ((await contents?.all()) ?? []).filter(({ origin, via }) => origin.at === "vault" && via.length === 0);
   const plain = stored.filter(({ kind }) => kind === "plain");
   using values = contents
@@ -176,7 +174,7 @@ async function storeEntries(change: Change, { entries, unfilled }: ImportedFile,
     const stored = found && isLive(found) ? secretInfo(found) : undefined;
     const { kind, scope, reason } = judged.get(key) as Classification;
     using content = SecretValue.copy(value);
-    using before = found && stored && (await storedValue(change, found));
+    using before = found && stored && (await valueIfSound(change, found));
     // Importing a template such as .env.example must not blank out what is there.
     const lacks =
       value === ""
@@ -211,16 +209,6 @@ function choseToShow(key: string, before: SecretValue | undefined, now: SecretVa
   if (!before || before.equals(now)) return before !== undefined;
   const [old, next] = [before.expose().toString(), now.expose().toString()];
   return !isTemplate(before) && classify(key, old).kind === "secret" && credentialShape(old) === credentialShape(next);
-}
-
-/** None if it is damaged, which storing it anew mends. */
-async function storedValue(change: Change, row: CurrentSecret): Promise<SecretValue | undefined> {
-  try {
-    return (await readVersion(change, change.place.project.checkSecret(row))).value;
-  } catch (error) {
-    if (errorCode(error) === "ERR_DECRYPT_AUTH") return undefined;
-    throw error;
-  }
 }
 
 /** People keep a spare key in a comment. Where one seems to, the whole file is stored as a removed secret. */

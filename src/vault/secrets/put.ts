@@ -18,7 +18,7 @@ import { anchorReference, parseReference, referencedFile } from "../sources/refe
 import { addressSecrets, type CurrentSecret, findSecret, type VersionFlags } from "../store/secrets.ts";
 import { type Facts, withFacts } from "./facts.ts";
 import { type SecretInfo, secretInfo } from "./secret-info.ts";
-import { readVersion, type SecretDraft, writeSecret, writeVersion } from "./secret-rows.ts";
+import { type SecretDraft, valueIfSound, writeSecret, writeVersion } from "./secret-rows.ts";
 
 export const UNFILLED = /\$\{[A-Za-z_]\w*[}:-]/;
 
@@ -77,21 +77,26 @@ export async function putSecret(change: Change, input: SecretInput, context: Put
 
   const warnings: string[] = [];
   const found = await findSecret(change.queries, change.place.id, key);
-  const previous = found && isLive(found) ? await inspect(change, found, warnings) : undefined;
-  using previousValue = previous?.value;
-  const flags = flagsFor(input, previous?.row);
-  let draft = withFacts({ ...(previous?.row ?? blank(change, key, found)), ...flags }, input);
-  draft = withDelivery(draft, previous?.row, input);
+  const live = found && isLive(found) ? found : undefined;
+  using previousValue = live && (await valueIfSound(change, live));
+  // Setting a damaged secret anew is how it is mended, so nothing that its rows claim is carried over.
+  const previous = previousValue && live;
+  if (live && !previous) {
+    warnings.push(`the stored ${key} failed authentication, so its bindings and other facts were dropped`);
+  }
+  const flags = flagsFor(input, previous);
+  let draft = withFacts({ ...(previous ?? blank(change, key, found)), ...flags }, input);
+  draft = withDelivery(draft, previous, input);
   if (flags.reference === null) checkValue(draft.type as ValueType, key, bytes);
 
-  const hadSecret = previous?.row.kind === "secret" && (previous.row.reference !== null || !isTemplate(previousValue));
+  const hadSecret = previous?.kind === "secret" && (previous.reference !== null || !isTemplate(previousValue));
   const bindable = input.bind !== false && flags.kind === "secret" && !flags.sign_only && !hadSecret;
   const wellKnown = (known: Uint8Array) => change.kinds.recognise(key, known, context.siblings);
   // What a template's value earned by itself goes with it. What the user bound stays.
   const earned = previousValue && bindable ? wellKnown(previousValue.expose())?.bindings : undefined;
   const rebinds =
     bindable &&
-    (previous?.row.kind !== "secret" || !previousValue?.equals(value)) &&
+    (previous?.kind !== "secret" || !previousValue?.equals(value)) &&
     ["[]", JSON.stringify(earned)].includes(draft.bindings);
   const known = rebinds ? wellKnown(bytes) : undefined;
   if (rebinds) draft = { ...draft, bindings: JSON.stringify(known?.bindings ?? []) };
@@ -100,11 +105,11 @@ export async function putSecret(change: Change, input: SecretInput, context: Put
   if (flags.reference === null) warnings.push(...change.kinds.warnings(key, bytes, JSON.parse(draft.bindings)));
   const shown = flags.kind === "secret" && bytes.length > 0 ? whyNotRedacted(bytes) : undefined;
   if (shown) warnings.push(`${key} will not be redacted: ${shown}`);
-  if (previous?.row.kind === "plain" && flags.kind === "secret") warnings.push(`${key} was plain and is now a secret`);
+  if (previous?.kind === "plain" && flags.kind === "secret") warnings.push(`${key} was plain and is now a secret`);
 
-  const sameValue = previous && previousValue?.equals(value) && sameFields(flags, previous.row);
-  if (sameValue && sameFields(draft, previous.row)) {
-    return { secret: secretInfo(previous.row), outcome: "unchanged", warnings };
+  const sameValue = previous && previousValue?.equals(value) && sameFields(flags, previous);
+  if (sameValue && sameFields(draft, previous)) {
+    return { secret: secretInfo(previous), outcome: "unchanged", warnings };
   }
   const secret = sameValue ? await writeSecret(change, draft) : await writeVersion(change, draft, value);
   const detail = { version: secret.version, hosts: known && secret.hosts };
@@ -136,7 +141,7 @@ export async function storedAddresses(change: Change): Promise<Map<string, strin
   const addresses = new Map<string, string>();
   for (const place of (await layersAt(change.queries, change.lookup)).places.toReversed()) {
     for (const row of await addressSecrets(change.queries, place.id)) {
-      using value = (await inspect(change, row, []))?.value;
+      using value = await valueIfSound(change, row);
       addresses.set(row.name, row.reference ?? value?.expose().toString() ?? "unreadable");
     }
   }
@@ -158,21 +163,6 @@ function checkStorable(key: string, text: string, { env, warn }: Surroundings): 
   if (env[name] !== undefined) return;
   if (mention(name) === name) warn(`the environment variable ${name} is not set now`);
   else refuse("that variable is not set, and its name looks like a value", "after env: goes the name, with no $");
-}
-
-/** Setting a damaged secret anew is how it is mended, so nothing that its rows claim is carried over. */
-async function inspect(
-  change: Change,
-  row: CurrentSecret,
-  warnings: string[],
-): Promise<{ row: CurrentSecret; value: SecretValue } | undefined> {
-  try {
-    return { row, value: (await readVersion(change, change.place.project.checkSecret(row))).value };
-  } catch (error) {
-    if (!(error instanceof UnseenError) || error.code !== "ERR_DECRYPT_AUTH") throw error;
-    warnings.push(`the stored ${row.name} failed authentication, so its bindings and other facts were dropped`);
-    return undefined;
-  }
 }
 
 function flagsFor({ key, content, plain, signOnly }: SecretInput, previous: VersionFlags | undefined): VersionFlags {

@@ -75,11 +75,11 @@ export async function openReview(session: VaultSession, { packages = true } = {}
   return { items, [Symbol.dispose]: () => owned.dispose() };
 }
 
-/** One transaction for each folder. Returns the keys that changed. */
+/** One transaction for each folder. */
 export async function applyReview(
   session: VaultSession,
   choices: ReadonlyMap<ReviewItem, ReviewChoice>,
-): Promise<string[]> {
+): Promise<void> {
   const changed = [...choices].filter(([, choice]) => Object.values(choice).some((part) => part !== undefined));
   if (changed.some(([item, choice]) => needsPassword(item, choice))) session.vault.requirePassword("review");
   for (const [folder, group] of Map.groupBy(changed, ([item]) => item.folder)) {
@@ -87,7 +87,6 @@ export async function applyReview(
       for (const [item, choice] of group) await applyChoice(session, change, item.secret, choice);
     });
   }
-  return changed.map(([{ key }]) => key);
 }
 
 export function needsPassword({ secret }: ReviewItem, choice: ReviewChoice): boolean {

@@ -1,6 +1,7 @@
 /** The steps from which every change to a secret is made. */
+
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
-import { UnseenError } from "../../base/errors.ts";
+import { onCode, UnseenError } from "../../base/errors.ts";
 import { secretNamed } from "../listing.ts";
 import type { Change } from "../session.ts";
 import type { Queries } from "../store/database.ts";
@@ -36,6 +37,12 @@ export async function readVersion(
     `${secret.name} has no version ${version}`,
     `see unseen history ${secret.name}`,
   );
+}
+
+/** The current value. None if the secret is damaged, which storing it anew mends. */
+export function valueIfSound(change: Change, row: CurrentSecret): Promise<SecretValue | undefined> {
+  const read = async () => (await readVersion(change, change.place.project.checkSecret(row))).value;
+  return read().catch(onCode("ERR_DECRYPT_AUTH"));
 }
 
 export async function writeSecret({ queries, place }: Change, draft: SecretDraft): Promise<SecretInfo> {

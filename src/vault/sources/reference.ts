@@ -15,7 +15,7 @@ export type Reference =
 
 export type ReferenceScheme = Reference["scheme"];
 
-export const MAX_REFERENCE_LENGTH = 4096;
+const MAX_REFERENCE_LENGTH = 4096;
 
 const FORMS: Readonly<Record<ReferenceScheme, string>> = {
   secret: "secret:KEY",

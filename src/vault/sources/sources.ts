@@ -6,8 +6,6 @@ import type { HostEnvironment } from "../../os/process/environment.ts";
 import type { SourceContext, SourceFields } from "./provider.ts";
 import type { Reference } from "./reference.ts";
 
-export { isSourceCredential } from "./credentials.ts";
-
 /** `secret:` is the vault's to resolve. */
 export type OutsideReference = Exclude<Reference, { scheme: "secret" }>;
 

@@ -48,6 +48,7 @@ export interface AuditQuery {
   readonly afterId?: number;
 }
 
+const PAGE = 5000;
 const BATCH = 64;
 const COLUMNS = "chain, seq, time, actor, action, outcome, environment, folder, sandbox, keys, detail, mac";
 const MARKS = `(${COLUMNS.replace(/\w+/g, "?")})`;
@@ -89,6 +90,16 @@ export function findAuditRows(
   const order = page.from === "oldest" ? "ASC" : "DESC";
   const sql = `SELECT * FROM audit WHERE ${conditions.join(" AND ")} ORDER BY id ${order} LIMIT ?`;
   return queries.all(sql, [...parameters, page.limit]);
+}
+
+/** Every matching row, oldest first and a page at a time. */
+export async function* auditPages(queries: Queries, query: AuditQuery): AsyncGenerator<StoredAuditRow[]> {
+  for (let { afterId } = query, more = true; more; ) {
+    const rows = await findAuditRows(queries, { ...query, afterId }, { from: "oldest", limit: PAGE });
+    yield rows;
+    afterId = rows.at(-1)?.id;
+    more = rows.length === PAGE;
+  }
 }
 
 export async function lastAuditId(queries: Queries): Promise<number> {

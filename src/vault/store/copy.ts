@@ -1,7 +1,6 @@
-import { addAuditRows, findAuditRows } from "./audit.ts";
+import { addAuditRows, auditPages } from "./audit.ts";
 import { inBatches, insert, type Parameter, type Queries } from "./database.ts";
 
-const PAGE = 5000;
 const OF_PLACES = "place_id IN (SELECT id FROM places WHERE project_id = ?)";
 
 /** The tables that make up a project, parents first, each with the condition that picks its rows. */
@@ -24,10 +23,5 @@ export async function copyProject(from: Queries, to: Queries, projectId: string)
     const rows = await from.all<Record<string, Parameter>>(`SELECT * FROM ${table} WHERE ${condition}`, [projectId]);
     await inBatches(rows, (row) => insert(to, table, row));
   }
-  for (let afterId: number | undefined, more = true; more; ) {
-    const rows = await findAuditRows(from, { chains: [projectId], afterId }, { from: "oldest", limit: PAGE });
-    await addAuditRows(to, rows);
-    afterId = rows.at(-1)?.id;
-    more = rows.length === PAGE;
-  }
+  for await (const rows of auditPages(from, { chains: [projectId] })) await addAuditRows(to, rows);
 }

@@ -1,7 +1,8 @@
 /** Takes holders off a roster, and puts the whole project under a key that they never had. */
+
 import { randomKey } from "../../base/crypto/aead.ts";
 import { isWrappingKey } from "../../base/crypto/key-wrap.ts";
-import { errorCode } from "../../base/errors.ts";
+import { onCode } from "../../base/errors.ts";
 import { type AuditEvent, saveHead } from "../audit-chain.ts";
 import { ProjectKey } from "../keys/project-key.ts";
 import { formatAddress, isLive } from "../listing.ts";
@@ -134,11 +135,6 @@ class Rekeying {
   }
 
   async #ifSound(name: string, work: () => Promise<void>): Promise<void> {
-    try {
-      await work();
-    } catch (error) {
-      if (errorCode(error) !== "ERR_DECRYPT_AUTH") throw error;
-      this.damaged.push(name);
-    }
+    await Promise.try(work).catch(onCode("ERR_DECRYPT_AUTH", () => this.damaged.push(name)));
   }
 }

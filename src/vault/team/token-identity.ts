@@ -1,11 +1,12 @@
 /** A token is 256 random bits. Its identity's private key is in the store, sealed under a key derived from them. */
+
 import { randomKey } from "../../base/crypto/aead.ts";
 import { deriveKey, digest } from "../../base/crypto/hash.ts";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { MAX_VALUE_BYTES } from "../../base/limits.ts";
 import { readBounded } from "../../os/files.ts";
-import type { HostEnv } from "../home.ts";
+import type { HostEnvironment } from "../../os/process/environment.ts";
 import { Identity } from "../keys/identity.ts";
 import type { TokenAnchor } from "../keys/keyring.ts";
 import { isShared } from "../open-store.ts";
@@ -21,7 +22,7 @@ export function newToken(): SecretValue {
 }
 
 /** The words in `variable`, or else in the file that `variable`_FILE names. */
-export function tokensIn(env: HostEnv, variable: string): string[] {
+export function tokensIn(env: HostEnvironment, variable: string): string[] {
   const path = env[variable] ? undefined : env[`${variable}_FILE`];
   // The error names the variable, not the path, in case a token was put there.
   using content = path ? readBounded(path, MAX_VALUE_BYTES, `the file in ${variable}_FILE`) : undefined;

@@ -6,7 +6,7 @@ import { stopSandbox } from "../../../src/features/lasting/start-stop.ts";
 import { startSession } from "../../../src/launch/session.ts";
 import { findWorkspace } from "../../../src/project/workspace.ts";
 import { unlockWithPassword } from "../../../src/vault/keys/unlock.ts";
-import { openStore } from "../../../src/vault/open-store.ts";
+import { Store } from "../../../src/vault/open-store.ts";
 import { PASSWORD, User } from "../../support/cli.ts";
 
 /** A user whose sandboxes are all stopped when it is disposed. */
@@ -53,7 +53,7 @@ export class Owner extends User {
 
   /** A session in this process, as a server has. */
   async session() {
-    const store = this.#opened.use(openStore(this.env));
+    const store = this.#opened.use(new Store(this.env));
     const vault = await unlockWithPassword(store, SecretValue.copy(PASSWORD));
     const user = { env: this.env, cwd: this.folder, warn() {} };
     return startSession(vault, await findWorkspace(store, this.folder, {}), user);

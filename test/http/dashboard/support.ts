@@ -4,7 +4,7 @@ import { SecretValue } from "../../../src/base/crypto/secret-value.ts";
 import { startSession } from "../../../src/launch/session.ts";
 import { findWorkspace } from "../../../src/project/workspace.ts";
 import { unlockWithPassword } from "../../../src/vault/keys/unlock.ts";
-import { openStore } from "../../../src/vault/open-store.ts";
+import { Store } from "../../../src/vault/open-store.ts";
 import { PASSWORD } from "../../support/cli.ts";
 import { tool } from "../../support/scratch.ts";
 
@@ -94,7 +94,7 @@ export async function openDashboard(browser, user, options) {
 
 /** Works on a user's vault in this process, where the command line would be too slow. */
 export async function inVault(user, flags, work) {
-  await using store = openStore(user.env);
+  await using store = new Store(user.env);
   using vault = await unlockWithPassword(store, SecretValue.copy(PASSWORD));
   const workspace = await findWorkspace(store, user.folder, flags);
   return await work(await startSession(vault, workspace, { env: user.env, cwd: user.folder, warn() {} }));

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll } from "bun:test";
 import { SecretValue } from "../../../src/base/crypto/secret-value.ts";
 import { unlockWithPassword } from "../../../src/vault/keys/unlock.ts";
-import { openStore } from "../../../src/vault/open-store.ts";
+import { Store } from "../../../src/vault/open-store.ts";
 import { PASSWORD, User } from "../../support/cli.ts";
 import { startPostgres } from "../../support/postgres.ts";
 
@@ -48,7 +48,7 @@ export async function job(member, token) {
 
 /** The user's vault, open in this process as it is in a server that runs for days. */
 export async function openAs(user, stack) {
-  return stack.use(await unlockWithPassword(stack.use(openStore(user.env)), SecretValue.copy(PASSWORD)));
+  return stack.use(await unlockWithPassword(stack.use(new Store(user.env)), SecretValue.copy(PASSWORD)));
 }
 
 /** A sandbox that calls `api` each time it is asked. `sent()` gives the header that arrived, or "nothing". */

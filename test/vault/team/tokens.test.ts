@@ -4,7 +4,7 @@ import { startSession } from "../../../src/launch/session.ts";
 import { DEFAULT_MANIFEST } from "../../../src/project/manifest/manifest.ts";
 import { workspaceOf } from "../../../src/project/workspace.ts";
 import { unlock } from "../../../src/vault/keys/unlock.ts";
-import { openStore } from "../../../src/vault/open-store.ts";
+import { Store } from "../../../src/vault/open-store.ts";
 import { Contents } from "../../../src/vault/secrets/contents.ts";
 import { canary } from "../../support/scratch.ts";
 import { exported, filesHolding } from "../support.ts";
@@ -74,7 +74,7 @@ describe.each(["SQLite", "PostgreSQL"])("%s", (engine) => {
     const [ci, brief] = [await jobWith("long"), await jobWith("brief", "--expires", "1s")];
     await using stack = new AsyncDisposableStack();
     const user = { env: ci.env, cwd: ci.folder, warn: () => {} };
-    const vault = stack.use(await unlock(stack.use(openStore(ci.env)), user));
+    const vault = stack.use(await unlock(stack.use(new Store(ci.env)), user));
     const workspace = workspaceOf(ci.folder, DEFAULT_MANIFEST, { project: "shop" });
     const contents = await Contents.open(await startSession(vault, workspace, user));
     const spec = await contents.spec("API_KEY");

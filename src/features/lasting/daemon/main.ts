@@ -10,7 +10,7 @@ import { harden } from "../../../os/harden.ts";
 import { describeProcess } from "../../../os/process/process-tree.ts";
 import { vaultHome } from "../../../vault/home.ts";
 import { Identity } from "../../../vault/keys/identity.ts";
-import { openStore } from "../../../vault/open-store.ts";
+import { Store } from "../../../vault/open-store.ts";
 import { findOwner } from "../../../vault/store/identities.ts";
 import { unlockWithToken } from "../../../vault/team/token-identity.ts";
 import { Vault } from "../../../vault/vault.ts";
@@ -59,7 +59,7 @@ async function borrowVault(
   key: SecretValue,
   stack: AsyncDisposableStack,
 ): Promise<Vault> {
-  const store = stack.use(openStore(env));
+  const store = stack.use(new Store(env));
   if (env.UNSEEN_TOKEN) return stack.use(await unlockWithToken(store, env.UNSEEN_TOKEN));
   const row = await findOwner(store.local);
   if (row?.id !== identity) throw new UnseenError("ERR_LOCKED", "the vault was replaced while the sandbox started");

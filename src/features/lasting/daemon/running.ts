@@ -7,10 +7,10 @@ import { Mutex } from "../../../base/locks.ts";
 import type { Extensions } from "../../../launch/extensions.ts";
 import { recordableCommand } from "../../../launch/prepare.ts";
 import { openSandbox, type Sandbox } from "../../../launch/sandbox.ts";
+import type { HostEnvironment } from "../../../os/process/environment.ts";
 import type { Child, StartOptions } from "../../../os/process/types.ts";
 import { namesByDelivery } from "../../../project/policy.ts";
 import type { Session } from "../../../project/trust.ts";
-import type { HostEnv } from "../../../vault/home.ts";
 import { Contents } from "../../../vault/secrets/contents.ts";
 import type { Vault } from "../../../vault/vault.ts";
 import { stopped } from "../client.ts";
@@ -46,7 +46,7 @@ export class RunningSandbox implements AsyncDisposable {
   /** What comes up after the start is added to `warnings`. */
   static async open(
     folder: Folder,
-    { vault, env, extensions }: { vault: Vault; env: HostEnv; extensions: Extensions },
+    { vault, env, extensions }: { vault: Vault; env: HostEnvironment; extensions: Extensions },
     warnings: string[],
   ): Promise<RunningSandbox> {
     let started = false;

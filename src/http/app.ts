@@ -1,8 +1,7 @@
 import { type Context, Hono } from "hono";
 import { z } from "zod";
 import { explain, UnseenError } from "../base/errors.ts";
-import { ApiCall, type Caller, type CallGuard } from "../kit/http/call.ts";
-import type { Core } from "../kit/http/core.ts";
+import { ApiCall, type Caller, type CallGuard, type Core } from "../kit/http/core.ts";
 import { errorResponse, statusOf } from "../kit/http/errors.ts";
 import { check, DEFAULT_BODY_BYTES, readJson } from "../kit/http/input.ts";
 import type { Route } from "../kit/http/route.ts";

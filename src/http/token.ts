@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { SecretValue } from "../base/crypto/secret-value.ts";
 import { UnseenError } from "../base/errors.ts";
 import { RateLimiter } from "../base/rate-limiter.ts";
-import type { CallGuard } from "../kit/http/call.ts";
+import type { CallGuard } from "../kit/http/core.ts";
 import { FAILURE_WINDOW_MS, rateLimited } from "../kit/http/errors.ts";
 import { readBounded, StagedFile } from "../os/files.ts";
 import { vaultHome } from "../vault/home.ts";

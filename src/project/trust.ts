@@ -1,6 +1,5 @@
 import { join } from "node:path";
-import type { MacFields } from "../base/crypto/hash.ts";
-import { manifestDigest } from "../base/crypto/hash.ts";
+import { type MacFields, manifestDigest } from "../base/crypto/hash.ts";
 import { UnseenError } from "../base/errors.ts";
 import { overwrite, StagedFile } from "../os/files.ts";
 import type { AuditEvent } from "../vault/audit-chain.ts";
@@ -11,7 +10,7 @@ import { tampered } from "../vault/secrets/secret-info.ts";
 import type { VaultSession } from "../vault/session.ts";
 import type { Queries } from "../vault/store/database.ts";
 import { findTrust, saveTrust, type TrustRow } from "../vault/store/identities.ts";
-import { manifestsWithDigest, saveManifest } from "../vault/store/manifests.ts";
+import { manifestsWithDigest, saveManifest } from "../vault/store/places.ts";
 import { ifWithinReach } from "../vault/team/refusals.ts";
 import type { Vault } from "../vault/vault.ts";
 import { newManifestText, withAllowedHosts, withPackage, withSetting } from "./manifest/edit.ts";

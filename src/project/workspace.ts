@@ -11,7 +11,7 @@ import type { Address } from "../vault/listing.ts";
 import { localOf, Store } from "../vault/open-store.ts";
 import type { Queries } from "../vault/store/database.ts";
 import { findOwner, findTrust } from "../vault/store/identities.ts";
-import { manifestsWithDigest } from "../vault/store/manifests.ts";
+import { manifestsWithDigest } from "../vault/store/places.ts";
 import { decodeManifest, MAX_MANIFEST_BYTES, parseManifest } from "./manifest/file.ts";
 import { DEFAULT_MANIFEST, type Manifest } from "./manifest/manifest.ts";
 

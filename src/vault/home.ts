@@ -3,8 +3,7 @@ import { homedir } from "node:os";
 import { isAbsolute, join, resolve } from "node:path";
 import { UnseenError } from "../base/errors.ts";
 import type { HostEnvironment } from "../os/process/environment.ts";
-import { SqliteDatabase } from "./store/sqlite.ts";
-import { damagedVault } from "./store/sqlite-errors.ts";
+import { damagedVault, SqliteDatabase } from "./store/sqlite.ts";
 
 /** The folder that holds the vault. */
 export function vaultHome(env: HostEnvironment): string {

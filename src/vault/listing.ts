@@ -1,18 +1,48 @@
-/** What can be read while the vault is locked. Nothing here is authenticated, and nothing here can decrypt. */
+/**
+ * What can be read while the vault is locked. Nothing here is authenticated, and nothing here can decrypt.
+ *
+ * A name is looked up in layers. A package's folder lies over the root folder, and an environment over the one that it
+ * inherits from; the first layer that has the name supplies its value and all its facts.
+ */
 
 import { UnseenError } from "../base/errors.ts";
+import { folderOfPackage } from "../base/packages.ts";
 import { closest } from "../base/text/messages.ts";
-import { type LayeredSecret, type Layers, type Lookup, layeredSecret, layeredSecrets, layersIn } from "./layers.ts";
-import { type SecretInfo, secretInfo, type VersionInfo, versionInfo } from "./secrets/secret-info.ts";
+import { type SecretInfo, secretInfo, tampered, type VersionInfo, versionInfo } from "./secrets/secret-info.ts";
 import type { Queries } from "./store/database.ts";
 import { allPlaces, allProjects, findPlace, findProject, type PlaceRow, type ProjectRow } from "./store/places.ts";
-import { type CurrentSecret, countSecrets, findSecret, removedSecrets, versionFacts } from "./store/secrets.ts";
+import {
+  type CurrentSecret,
+  countSecrets,
+  findSecret,
+  liveSecrets,
+  removedSecrets,
+  versionFacts,
+} from "./store/secrets.ts";
 
 /** Where secrets live. The root folder is the empty string. */
 export interface Address {
   readonly project: string;
   readonly environment: string;
   readonly folder: string;
+}
+
+/** A workspace is one. */
+export interface Lookup {
+  readonly address: Address;
+  readonly manifest?: { readonly packages: readonly string[] };
+}
+
+interface Layers {
+  /** Nearest first. A folder that does not exist in one of the environments is left out there. */
+  readonly places: readonly PlaceRow[];
+  /** The environment's own row, and then those that it inherits from. */
+  readonly environments: readonly PlaceRow[];
+}
+
+interface LayeredSecret {
+  readonly row: CurrentSecret;
+  readonly place: PlaceRow;
 }
 
 export interface ProjectInfo {
@@ -76,9 +106,13 @@ export async function listSecrets(
 }
 
 export async function describeSecret(queries: Queries, lookup: Lookup, key: string): Promise<SecretInfo> {
-  const found = await layeredSecret(queries, (await layersAt(queries, lookup)).places, key);
+  const found = await lookUpSecret(queries, lookup, key);
   if (found) return infoAt(lookup, found);
   throw await notSet(queries, lookup, key);
+}
+
+export async function lookUpSecret(queries: Queries, lookup: Lookup, key: string): Promise<LayeredSecret | undefined> {
+  return layeredSecret(queries, (await layersAt(queries, lookup)).places, key);
 }
 
 export async function layersAt(queries: Queries, lookup: Lookup): Promise<Layers> {
@@ -156,12 +190,8 @@ export async function notSet(queries: Queries, lookup: Lookup, key: string): Pro
   const { places } = layersIn(all, lookup);
   const inherited = await layeredSecret(queries, places, key);
   if (inherited) {
-    const message = `${where} inherits ${key} from ${nameOfPlace(inherited.place)}`;
-    return notFound(
-      message,
-      undefined,
-      `add ${flagsFor(inherited.place, address)}, or give it its own: unseen set ${key}`,
-    );
+    const hint = `add ${flagsFor(inherited.place, address)}, or give it its own: unseen set ${key}`;
+    return notFound(`${where} inherits ${key} from ${nameOfPlace(inherited.place)}`, undefined, hint);
   }
   const own = places.find((place) => isAt(place, address));
   if (own && (await findSecret(queries, own.id, key))) {
@@ -206,4 +236,48 @@ export async function livePlaces(queries: Queries, project: ProjectRow): Promise
 
 function notFound(message: string, near: string | undefined, otherwise: string): UnseenError {
   return new UnseenError("ERR_NOT_FOUND", message, near ? `did you mean ${near}?` : otherwise);
+}
+
+/** `live` holds every place of the project that is not removed. */
+function layersIn(live: readonly PlaceRow[], { address, manifest }: Lookup): Layers {
+  const environments = ancestry(live, address.environment);
+  const isPackage = manifest?.packages.some((path) => folderOfPackage(path) === address.folder);
+  const folders = isPackage ? [address.folder, ""] : [address.folder];
+  const places = environments.flatMap(({ environment }) =>
+    folders.flatMap((folder) => live.filter((row) => row.environment === environment && row.folder === folder)),
+  );
+  return { places, environments };
+}
+
+/** Empty if there is no such environment. */
+export function ancestry(live: readonly PlaceRow[], environment: string): PlaceRow[] {
+  const rows = live.filter((row) => row.environment === environment && row.folder === "");
+  for (let id = rows[0]?.inherits; id; id = rows.at(-1)?.inherits) {
+    const parent = live.find((row) => row.id === id);
+    // A parent cannot be removed before its heirs, and no command makes a circle.
+    if (!parent || rows.includes(parent)) throw tampered(`the parent of environment ${environment}`);
+    rows.push(parent);
+  }
+  return rows;
+}
+
+/** In order of name. */
+export async function layeredSecrets(queries: Queries, places: readonly PlaceRow[]): Promise<LayeredSecret[]> {
+  const found = new Map<string, LayeredSecret>();
+  for (const place of places.toReversed()) {
+    for (const row of await liveSecrets(queries, place.id)) found.set(row.name, { row, place });
+  }
+  return [...found.values()].sort((a, b) => (a.row.name < b.row.name ? -1 : 1));
+}
+
+export async function layeredSecret(
+  queries: Queries,
+  places: readonly PlaceRow[],
+  key: string,
+): Promise<LayeredSecret | undefined> {
+  for (const place of places) {
+    const row = await findSecret(queries, place.id, key);
+    if (row?.deleted_at === null) return { row, place };
+  }
+  return undefined;
 }

@@ -2,11 +2,9 @@
 
 import { randomKey } from "../base/crypto/aead.ts";
 import { UnseenError } from "../base/errors.ts";
-import type { AuditDetail } from "./audit-chain.ts";
-import { type AuditEvent, startChain } from "./audit-chain.ts";
+import { type AuditDetail, type AuditEvent, startChain } from "./audit-chain.ts";
 import { ProjectKey } from "./keys/project-key.ts";
-import { ancestry } from "./layers.ts";
-import { type Address, isLive, livePlaces, placeAt, projectNamed } from "./listing.ts";
+import { type Address, ancestry, isLive, livePlaces, placeAt, projectNamed } from "./listing.ts";
 import { isShared } from "./open-store.ts";
 import type { Queries } from "./store/database.ts";
 import { saveProjectKey } from "./store/identities.ts";
@@ -22,7 +20,7 @@ import {
 } from "./store/places.ts";
 import { countSecrets } from "./store/secrets.ts";
 import { advanceCheckpoint } from "./team/checkpoints.ts";
-import { foundRoster } from "./team/enrol.ts";
+import { foundRoster } from "./team/team.ts";
 import type { Place, Vault } from "./vault.ts";
 
 /** Which part of an address is meant. */

@@ -3,8 +3,7 @@ import { type AuditEvent, appendAudit, type ChainOwner } from "./audit-chain.ts"
 import type { Identity } from "./keys/identity.ts";
 import { Keyring, type TokenAnchor } from "./keys/keyring.ts";
 import type { ProjectKey } from "./keys/project-key.ts";
-import type { Lookup } from "./layers.ts";
-import { type Address, isAt, layersAt, placeAt } from "./listing.ts";
+import { type Address, isAt, type Lookup, layersAt, placeAt } from "./listing.ts";
 import { localOf, writeLocally } from "./open-store.ts";
 import { tampered } from "./secrets/secret-info.ts";
 import type { Database, Queries } from "./store/database.ts";

@@ -11,11 +11,11 @@ import { openSession, readValue } from "../../kit/cli/unlocking.ts";
 import { isTerminal } from "../../os/terminal/terminal.ts";
 import { describeBinding } from "../../protocols/kinds.ts";
 import { describeSecret, formatAddress, listSecrets } from "../../vault/listing.ts";
-import type { Facts } from "../../vault/secrets/facts.ts";
 import { setSecret } from "../../vault/secrets/put.ts";
 import { revealSecret } from "../../vault/secrets/reading.ts";
 import { storedDataWarnings } from "../../vault/secrets/review.ts";
 import type { SecretInfo } from "../../vault/secrets/secret-info.ts";
+import type { Facts } from "../../vault/secrets/secret-rows.ts";
 import { editSecrets, guardedPart, removeSecrets, restoreSecret } from "../../vault/secrets/secrets.ts";
 import { agentGets, kindOf, sizeOf } from "../secret-text.ts";
 

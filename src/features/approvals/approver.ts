@@ -1,13 +1,13 @@
-import { mkdirSync, rmSync } from "node:fs";
+import { closeSync, constants, existsSync, mkdirSync, openSync, rmSync, writeSync } from "node:fs";
 import { UnseenError } from "../../base/errors.ts";
 import { Refusal } from "../../base/net/refusal.ts";
 import { RateLimiter } from "../../base/rate-limiter.ts";
 import type { ApprovalRequest, BrokerPolicy } from "../../broker/types.ts";
 import type { ApproverSpec, SandboxApprover } from "../../launch/extensions.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
+import { runHelper } from "../../os/process/helper.ts";
 import type { Session } from "../../project/trust.ts";
 import { vaultHome } from "../../vault/home.ts";
-import { callAttention } from "./attention.ts";
 import {
   ANSWERS,
   type Approval,
@@ -161,4 +161,30 @@ function waitingTime(env: HostEnvironment): number {
   const seconds = Number(env.UNSEEN_APPROVAL_TIMEOUT || DEFAULT_SECONDS);
   if (seconds > 0 && seconds <= 86_400) return seconds * 1000;
   throw new UnseenError("ERR_USAGE", "UNSEEN_APPROVAL_TIMEOUT must be a number of seconds, up to 86400");
+}
+
+/** By their whole paths, so that no folder that a guest can write supplies them. */
+const NOTIFY_SEND = "/usr/bin/notify-send";
+const OSASCRIPT = "/usr/bin/osascript";
+const APPLESCRIPT = 'on run argv\ndisplay notification (item 1 of argv) with title "Unseen"\nend run';
+
+/**
+ * Reaches a user whose screen an agent repaints, or who looks elsewhere: the terminal's bell and its notification
+ * (OSC 9), and the desktop's. `message` holds no text of a guest's. Whatever is not there is passed over.
+ */
+function callAttention(message: string, env: HostEnvironment): void {
+  if (env.UNSEEN_NOTIFY === "0") return;
+  if (env.TERM !== "dumb") writeToTerminal(`\x1b]9;Unseen: ${message}\x1b\\\x07`);
+  const { DBUS_SESSION_BUS_ADDRESS, XDG_RUNTIME_DIR } = env;
+  const argv = process.platform === "darwin" ? [OSASCRIPT, "-e", APPLESCRIPT] : [NOTIFY_SEND, "Unseen"];
+  if (!existsSync(argv[0] ?? "")) return;
+  const bus = { DBUS_SESSION_BUS_ADDRESS, XDG_RUNTIME_DIR };
+  runHelper([...argv, message], { env: bus, timeoutMs: 5000 }).catch(() => undefined);
+}
+
+function writeToTerminal(text: string): void {
+  try {
+    using stack = new DisposableStack();
+    writeSync(stack.adopt(openSync("/dev/tty", constants.O_WRONLY | constants.O_NONBLOCK), closeSync), text);
+  } catch {}
 }

@@ -7,9 +7,7 @@ import { startSession } from "../../launch/session.ts";
 import { divertStdout } from "../../os/descriptors.ts";
 import type { Session } from "../../project/trust.ts";
 import { type Chosen, chooseDeploy } from "./choose.ts";
-import { diagnoseDeploy } from "./doctor.ts";
-import { unsetError, unsetSecrets } from "./plan.ts";
-import { sendDeploy } from "./send.ts";
+import { diagnoseDeploy, sendDeploy, unsetError, unsetSecrets } from "./deploy.ts";
 import type { DeployAction } from "./target.ts";
 
 type Handler = (context: Context, session: Session, chosen: Chosen) => Promise<number>;

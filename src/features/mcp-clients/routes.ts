@@ -1,7 +1,7 @@
 /** A configured server runs outside every wall with real values, so all that starts or changes one needs the password. */
 import { z } from "zod";
 import { UnseenError } from "../../base/errors.ts";
-import type { ApiCall } from "../../kit/http/call.ts";
+import type { ApiCall } from "../../kit/http/core.ts";
 import { type Route, route } from "../../kit/http/route.ts";
 import { password, texts, where } from "../../kit/http/schemas.ts";
 import { CLIENTS } from "../../kit/mcp-config/clients.ts";

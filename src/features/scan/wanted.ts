@@ -2,8 +2,7 @@
 
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
-import { ancestry } from "../../vault/layers.ts";
-import { type Address, formatAddress, isLive, projectNamed } from "../../vault/listing.ts";
+import { type Address, ancestry, formatAddress, isLive, projectNamed } from "../../vault/listing.ts";
 import { allPlaces, allProjects } from "../../vault/store/places.ts";
 import { allVersions, type CurrentSecret, liveSecrets, removedSecrets } from "../../vault/store/secrets.ts";
 import { ifWithinReach } from "../../vault/team/refusals.ts";

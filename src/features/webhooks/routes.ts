@@ -1,23 +1,7 @@
 import { z } from "zod";
 import { type Route, route } from "../../kit/http/route.ts";
 import { nameParam } from "../../kit/http/schemas.ts";
-import type { Hooks } from "./hooks.ts";
-
-const spec = z.strictObject({
-  name: z.string(),
-  event: z.literal("on_request"),
-  target: z.strictObject({ type: z.literal("webhook"), url: z.string().max(2048) }),
-  sandbox: z.string().optional().describe("The default is every sandbox of the vault."),
-});
-
-const info = z.object({
-  ...spec.shape,
-  delivered: z.int(),
-  failed: z.int(),
-  dropped: z.int().describe("Events that were pushed out of a full queue."),
-  queued: z.int(),
-  last_error: z.string().nullable(),
-});
+import { type Hooks, hookInfo, hookSpec } from "./hooks.ts";
 
 export function hookRoutes(hooks: Hooks): Route[] {
   return [
@@ -26,7 +10,7 @@ export function hookRoutes(hooks: Hooks): Route[] {
       method: "GET",
       path: "/proxy/hooks",
       summary: "List webhooks, and how their deliveries went",
-      result: z.array(info),
+      result: z.array(hookInfo),
       handle: async () => hooks.list(),
     }),
     route({
@@ -34,8 +18,8 @@ export function hookRoutes(hooks: Hooks): Route[] {
       method: "POST",
       path: "/proxy/hooks",
       summary: "Post each brokered request to a URL, until the server stops",
-      body: spec,
-      result: info,
+      body: hookSpec,
+      result: hookInfo,
       status: 201,
       handle: (_call, { body }) => hooks.add(body),
     }),
@@ -45,7 +29,7 @@ export function hookRoutes(hooks: Hooks): Route[] {
       path: "/proxy/hooks/:name",
       summary: "Remove a webhook",
       params: nameParam,
-      result: info,
+      result: hookInfo,
       handle: (_call, { params }) => hooks.remove(params.name),
     }),
   ];

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { checkLabel } from "../../base/names.ts";
-import type { ApiCall, Where } from "../../kit/http/call.ts";
+import type { ApiCall, Where } from "../../kit/http/core.ts";
 import { type Route, route } from "../../kit/http/route.ts";
 import { flag, nameParam, where } from "../../kit/http/schemas.ts";
 import { DEFAULT_ENVIRONMENT } from "../../project/workspace.ts";

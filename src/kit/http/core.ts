@@ -2,6 +2,9 @@ import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { RateLimiter } from "../../base/rate-limiter.ts";
 import type { SandboxRequest } from "../../launch/request.ts";
+import { startSession } from "../../launch/session.ts";
+import type { Session } from "../../project/trust.ts";
+import { findWorkspace, type Workspace } from "../../project/workspace.ts";
 import { vaultHome } from "../../vault/home.ts";
 import { normalisedPassword } from "../../vault/keys/password.ts";
 import { unlockWithPassword } from "../../vault/keys/unlock.ts";
@@ -69,5 +72,56 @@ export class Core implements Disposable {
 
   [Symbol.dispose](): void {
     this.vault[Symbol.dispose]();
+  }
+}
+
+/** Who sent a request. */
+export interface Caller {
+  readonly kind: "token" | "dashboard";
+}
+
+/** Says who sent a request, or throws `ERR_UNAUTHORIZED`. */
+export type CallGuard = (request: Request) => Caller | Promise<Caller>;
+
+/** As the global flags of the command line. */
+export interface Where {
+  readonly project?: string;
+  readonly env?: string;
+  readonly folder?: string;
+}
+
+/** What one request works with. What it opens is disposed when its handler returns. */
+export class ApiCall implements Disposable {
+  readonly #opened = new DisposableStack();
+
+  constructor(
+    readonly core: Core,
+    readonly request: Request,
+  ) {}
+
+  /** Read anew for each request, so that a change to unseen.toml counts as it does for a new command. */
+  workspace({ project, env, folder }: Where): Promise<Workspace> {
+    const { database, user, address } = this.core;
+    const flags: Partial<Address> = {
+      project: project ?? address.project,
+      environment: env ?? address.environment,
+      folder: folder ?? address.folder,
+    };
+    return findWorkspace(database, user.cwd, flags);
+  }
+
+  /** Only with the master password does it pass `requirePassword`. */
+  async vault(password?: string): Promise<Vault> {
+    if (password === undefined) return this.core.vault;
+    return this.#opened.use(await this.core.unlock(password));
+  }
+
+  async session(where: Where, password?: string): Promise<Session> {
+    const workspace = await this.workspace(where);
+    return startSession(await this.vault(password), workspace, this.core.user);
+  }
+
+  [Symbol.dispose](): void {
+    this.#opened.dispose();
   }
 }

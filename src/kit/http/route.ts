@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import type { ApiCall } from "./call.ts";
+import type { ApiCall } from "./core.ts";
 
 type Frozen<Data> = Data extends object ? { readonly [Name in keyof Data]: Frozen<Data[Name]> } : Data;
 

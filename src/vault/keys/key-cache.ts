@@ -1,13 +1,16 @@
 import { createHash } from "node:crypto";
-import { existsSync, realpathSync } from "node:fs";
+import { existsSync, readFileSync, realpathSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
-import { UnseenError } from "../../base/errors.ts";
+import { errorCode, UnseenError } from "../../base/errors.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
 import { KEY_CACHE_SERVICE } from "../sources/credentials.ts";
-import { type KeyCacheNote, readNote, removeNote, writeNote } from "./key-cache-note.ts";
-import { keychainSlot, keyringSlot, type Slot } from "./key-cache-slots.ts";
+import type { Keychain } from "../sources/keychain.ts";
 
 export const MAX_CACHE_SECONDS = 365 * 24 * 60 * 60;
+const FILE_NAME = "unlocked.json";
+/** Well inside the ten seconds that an MCP client gives a server to start. */
+const KEYCHAIN_TIMEOUT_MS = 5000;
 
 export interface CacheStatus {
   readonly place: "keychain" | "keyring";
@@ -132,4 +135,78 @@ export class KeyCache {
 function reasonOf(error: unknown): string {
   if (error instanceof UnseenError) return error.message;
   throw error;
+}
+
+/** Says where a cached key is. It holds no secret, and cannot make a key last longer than its own expiry. */
+interface KeyCacheNote extends CacheStatus {
+  /** The session bus of a keychain that holds the key. With `keyring`, it holds an earlier copy, yet to be removed. */
+  readonly bus?: string;
+  /** The key is no longer used, but its removal failed and is still owed. */
+  readonly abandoned?: boolean;
+}
+
+/** A note that is absent or damaged means that the vault is locked. */
+function readNote(home: string): KeyCacheNote | undefined {
+  try {
+    const { place, expires, bus, abandoned } = JSON.parse(readFileSync(join(home, FILE_NAME), "utf8"));
+    if ((place !== "keychain" && place !== "keyring") || !Number.isSafeInteger(expires)) return undefined;
+    return { place, expires, bus: typeof bus === "string" ? bus : undefined, abandoned: abandoned === true };
+  } catch {
+    return undefined;
+  }
+}
+
+function writeNote(home: string, note: KeyCacheNote): void {
+  const draft = join(home, `${FILE_NAME}.${process.pid}`);
+  try {
+    writeFileSync(draft, `${JSON.stringify(note)}\n`, { mode: 0o600 });
+    renameSync(draft, join(home, FILE_NAME));
+  } finally {
+    rmSync(draft, { force: true });
+  }
+}
+
+function removeNote(home: string): void {
+  rmSync(join(home, FILE_NAME), { force: true });
+}
+
+/** One vault's entry in one place. A write is read back, and a removal is confirmed. */
+interface Slot {
+  read(): Promise<SecretValue | undefined>;
+  write(entry: SecretValue, seconds: number): Promise<void>;
+  remove(): Promise<void>;
+}
+
+function keyringSlot(id: string): Slot {
+  const name = `${KEY_CACHE_SERVICE}:${id}`;
+  const keyring = () => import("../../os/kernel-keyring.ts");
+  return {
+    read: async () => (await keyring()).readKernelKey(name),
+    write: async (entry, seconds) => (await keyring()).writeKernelKey(name, entry, seconds),
+    remove: async () => (await keyring()).removeKernelKey(name),
+  };
+}
+
+function keychainSlot(id: string, env: HostEnvironment, notedBus: string | undefined): Slot {
+  const name = { service: KEY_CACHE_SERVICE, name: id };
+
+  /** The noted bus ends with its login session. The keychain outlives it, and is then found on the present one. */
+  async function withKeychain<Result>(use: (keychain: Keychain) => Promise<Result>): Promise<Result> {
+    const { Keychain, sessionBus } = await import("../sources/keychain.ts");
+    const on = (bus: string | undefined) => use(new Keychain({ env, bus, timeoutMs: KEYCHAIN_TIMEOUT_MS }));
+    const noted = sessionBus({ DBUS_SESSION_BUS_ADDRESS: notedBus });
+    try {
+      return await on(noted);
+    } catch (error) {
+      const present = sessionBus(env);
+      if (errorCode(error) !== "ERR_SOURCE_UNAVAILABLE" || !present || present === noted) throw error;
+      return on(present);
+    }
+  }
+
+  return {
+    read: () => withKeychain((keychain) => keychain.get(name)),
+    write: (entry) => withKeychain((keychain) => keychain.set(name, entry)),
+    remove: () => withKeychain((keychain) => keychain.delete(name)),
+  };
 }

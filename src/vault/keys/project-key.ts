@@ -5,9 +5,7 @@ import { wrapKey } from "../../base/crypto/key-wrap.ts";
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import { tampered } from "../secrets/secret-info.ts";
 import type { RetiredKeyRow } from "../store/audit.ts";
-import type { FleetRow } from "../store/fleets.ts";
-import type { ManifestRow } from "../store/manifests.ts";
-import type { PlaceRow, ProjectRow } from "../store/places.ts";
+import type { FleetRow, ManifestRow, PlaceRow, ProjectRow } from "../store/places.ts";
 import type { CurrentSecret, SecretRow, VersionFlags, VersionRow } from "../store/secrets.ts";
 
 type Unsigned<Row> = Omit<Row, "mac">;

@@ -1,7 +1,6 @@
 import { type Binding, checkBoundHost } from "../../base/binding.ts";
 import { UnseenError } from "../../base/errors.ts";
-import { layeredSecret } from "../layers.ts";
-import { isLive, layersAt } from "../listing.ts";
+import { isLive, lookUpSecret } from "../listing.ts";
 import type { Change, VaultSession } from "../session.ts";
 import { anchorReference } from "../sources/reference.ts";
 import { type CurrentSecret, findSecret } from "../store/secrets.ts";
@@ -122,8 +121,7 @@ async function warnOfUnsetCompanions(
 ): Promise<void> {
   for (const { key, ifUnset } of change.kinds.companions(bindings.slice(0, 1))) {
     if (ifUnset === undefined || workspace.manifest.secrets.has(key)) continue;
-    const { places } = await layersAt(change.queries, workspace);
-    if (!(await layeredSecret(change.queries, places, key))) user.warn(ifUnset);
+    if (!(await lookUpSecret(change.queries, workspace, key))) user.warn(ifUnset);
   }
 }
 

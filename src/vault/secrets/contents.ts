@@ -4,11 +4,10 @@ import { UnseenError } from "../../base/errors.ts";
 import type { DeliveryFacts } from "../../base/guest-delivery.ts";
 import { checkValue, DEFAULT_VALUE_TYPE, type ValueType } from "../../base/values/value-types.ts";
 import type { AuditEvent } from "../audit-chain.ts";
-import { layeredSecret, layeredSecrets } from "../layers.ts";
-import { notSet } from "../listing.ts";
+import { layeredSecret, layeredSecrets, notSet } from "../listing.ts";
 import type { VaultSession } from "../session.ts";
-import { anchorReference, parseReference, type Reference } from "../sources/reference.ts";
-import { Sources } from "../sources/sources.ts";
+import { anchorReference, parseReference } from "../sources/reference.ts";
+import { type OutsideReference, Sources } from "../sources/sources.ts";
 import type { PlaceRow } from "../store/places.ts";
 import type { CurrentSecret } from "../store/secrets.ts";
 import { acrossRotation, type Place } from "../vault.ts";
@@ -29,7 +28,7 @@ export interface SecretSpec extends DeliveryFacts {
 
 export type ValueOrigin =
   | { readonly at: "vault"; readonly row: CurrentSecret; readonly length: number }
-  | { readonly at: "source"; readonly text: string; readonly reference: Exclude<Reference, { scheme: "secret" }> }
+  | { readonly at: "source"; readonly text: string; readonly reference: OutsideReference }
   | { readonly at: "sandbox"; readonly value: SecretValue }
   /** Reported only when the value is wanted, so that one dangling reference does not stop unrelated work. */
   | { readonly at: "nowhere"; readonly error: UnseenError };

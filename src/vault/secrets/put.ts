@@ -13,12 +13,10 @@ import { checkValue, DEFAULT_VALUE_TYPE, type ValueType } from "../../base/value
 import { isLive, layersAt } from "../listing.ts";
 import type { Change, Surroundings, VaultSession } from "../session.ts";
 import { isCredentialVariable } from "../sources/credentials.ts";
-import { mention, mentionPath } from "../sources/mention.ts";
-import { anchorReference, parseReference, referencedFile } from "../sources/reference.ts";
+import { anchorReference, mention, mentionPath, parseReference, referencedFile } from "../sources/reference.ts";
 import { addressSecrets, type CurrentSecret, findSecret, type VersionFlags } from "../store/secrets.ts";
-import { type Facts, withFacts } from "./facts.ts";
 import { type SecretInfo, secretInfo } from "./secret-info.ts";
-import { type SecretDraft, valueIfSound, writeSecret, writeVersion } from "./secret-rows.ts";
+import { type Facts, type SecretDraft, valueIfSound, withFacts, writeSecret, writeVersion } from "./secret-rows.ts";
 
 export const UNFILLED = /\$\{[A-Za-z_]\w*[}:-]/;
 

@@ -2,6 +2,9 @@
 
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import { onCode, UnseenError } from "../../base/errors.ts";
+import { checkLabel } from "../../base/names.ts";
+import type { Scope } from "../../base/values/classify.ts";
+import type { ValueType } from "../../base/values/value-types.ts";
 import { secretNamed } from "../listing.ts";
 import type { Change } from "../session.ts";
 import type { Queries } from "../store/database.ts";
@@ -16,6 +19,9 @@ import {
 } from "../store/secrets.ts";
 import type { Place } from "../vault.ts";
 import { type SecretInfo, secretInfo, tampered } from "./secret-info.ts";
+
+const MAX_TAGS = 32;
+const MAX_DESCRIPTION_LENGTH = 1000;
 
 export type SecretDraft = Omit<CurrentSecret, "mac">;
 
@@ -64,4 +70,27 @@ export async function writeVersion(change: Change, draft: SecretDraft, value: Se
 
 export function flagsOf({ kind, sign_only, reference }: VersionFlags): VersionFlags {
   return { kind, sign_only, reference };
+}
+
+/** What a user may say about a secret. Whatever is left out stays as it was. */
+export interface Facts {
+  readonly scope?: Scope;
+  readonly type?: ValueType;
+  readonly tags?: readonly string[];
+  readonly description?: string;
+}
+
+export function withFacts(draft: SecretDraft, facts: Facts): SecretDraft {
+  const tags = facts.tags && [...new Set(facts.tags.map((tag) => checkLabel("tag", tag)))];
+  if (tags && tags.length > MAX_TAGS) throw new UnseenError("ERR_TOO_LARGE", `a secret has at most ${MAX_TAGS} tags`);
+  if ((facts.description?.length ?? 0) > MAX_DESCRIPTION_LENGTH) {
+    throw new UnseenError("ERR_TOO_LARGE", `a description is at most ${MAX_DESCRIPTION_LENGTH} characters`);
+  }
+  return {
+    ...draft,
+    scope: facts.scope ?? draft.scope,
+    type: facts.type ?? draft.type,
+    tags: tags ? JSON.stringify(tags) : draft.tags,
+    description: facts.description?.toWellFormed().replaceAll("\0", " ") ?? draft.description,
+  };
 }

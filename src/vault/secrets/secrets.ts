@@ -3,13 +3,20 @@
 import { UnseenError } from "../../base/errors.ts";
 import { type AgentChoice, isReal, widens } from "../../base/guest-delivery.ts";
 import { checkValue, type ValueType } from "../../base/values/value-types.ts";
-import { layeredSecret } from "../layers.ts";
-import { isLive, layersAt, nameOfPlace } from "../listing.ts";
+import { isLive, lookUpSecret, nameOfPlace } from "../listing.ts";
 import type { Change, VaultSession } from "../session.ts";
 import { storeManifestReference } from "./bindings.ts";
-import { type Facts, withFacts } from "./facts.ts";
 import type { SecretInfo } from "./secret-info.ts";
-import { flagsOf, readVersion, type SecretDraft, soundSecret, writeSecret, writeVersion } from "./secret-rows.ts";
+import {
+  type Facts,
+  flagsOf,
+  readVersion,
+  type SecretDraft,
+  soundSecret,
+  withFacts,
+  writeSecret,
+  writeVersion,
+} from "./secret-rows.ts";
 
 export interface SecretEdit extends Facts {
   readonly plain?: boolean;
@@ -24,7 +31,7 @@ export function removeSecrets(session: VaultSession, keys: readonly string[], in
   return changeEach(session, keys, async (change, key) => {
     change.events.push({ action: "rm", keys: [key] });
     const removed = await writeSecret(change, { ...(await soundSecret(change, key)), deleted_at: Date.now() });
-    const below = await layeredSecret(change.queries, (await layersAt(change.queries, change.lookup)).places, key);
+    const below = await lookUpSecret(change.queries, change.lookup, key);
     if (!below) return removed;
     if (!inherit && below.place.environment !== change.place.address.environment) {
       const message = `without its own ${key}, this environment would use that of ${nameOfPlace(below.place)}`;

@@ -6,6 +6,9 @@ import program from "../../os/keychain-process.ts" with { type: "text" };
 import type { KeychainAnswer, KeychainRequest } from "../../os/keychain-process.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
 import { runHelper } from "../../os/process/helper.ts";
+import { KEY_CACHE_SERVICE } from "./credentials.ts";
+import type { SourceProvider } from "./provider.ts";
+import { mention } from "./reference.ts";
 
 /** Makes a standalone binary act as Bun itself. */
 const PLAIN_BUN = { BUN_BE_BUN: "1", BUN_ENABLE_CRASH_REPORTING: "0" };
@@ -87,4 +90,29 @@ export class Keychain {
 
 function unavailable(reason: string): UnseenError {
   return new UnseenError("ERR_SOURCE_UNAVAILABLE", `the OS keychain cannot be used: ${reason}`);
+}
+
+export const readKeychainEntry: SourceProvider<"keyring"> = async ({ service, account }, { env, timeoutMs }) => {
+  // Keychains differ in whether case, accents and spaces matter to a match.
+  if (skeleton(service) === skeleton(KEY_CACHE_SERVICE)) {
+    throw new UnseenError("ERR_SOURCE_FORBIDDEN", "that entry holds the vault's own key, so no reference can read it");
+  }
+  // An MCP client may start us with no bus variables. This is where systemd puts the bus.
+  const bus = sessionBus({ XDG_RUNTIME_DIR: `/run/user/${process.getuid?.()}`, ...env });
+  const value = await new Keychain({ env, bus, timeoutMs }).get({ service, name: account });
+  if (value) return value;
+  throw new UnseenError(
+    "ERR_SOURCE_NOT_FOUND",
+    `the OS keychain has no entry ${mention(`${service}/${account}`)}`,
+    process.platform === "darwin"
+      ? "add it with: security add-generic-password -s SERVICE -a ACCOUNT -w"
+      : "add it with: secret-tool store --label LABEL service SERVICE account ACCOUNT",
+  );
+};
+
+function skeleton(service: string): string {
+  return service
+    .normalize("NFKD")
+    .toLowerCase()
+    .replace(/[^\p{L}\p{N}]/gu, "");
 }

@@ -1,6 +1,6 @@
 import { closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
 import { errorCode, UnseenError } from "../../base/errors.ts";
-import { mentionPath } from "./mention.ts";
+import { mentionPath } from "./reference.ts";
 
 /** Reads an ordinary file of at most `maxBytes`. A pipe or a device, which could block for ever, is refused. */
 export function readRegularFile(path: string, maxBytes: number): Buffer {

@@ -70,15 +70,15 @@ export class Sources {
 async function read(reference: OutsideReference, context: SourceContext): Promise<SecretValue> {
   switch (reference.scheme) {
     case "env":
-      return (await import("./environment.ts")).readVariable(reference, context);
+      return (await import("./local.ts")).readVariable(reference, context);
     case "file":
-      return (await import("./files.ts")).readFile(reference, context);
+      return (await import("./local.ts")).readFile(reference, context);
     case "dotenv":
-      return (await import("./files.ts")).readDotenv(reference, context);
+      return (await import("./local.ts")).readDotenv(reference, context);
     case "vault":
       return (await import("./hashicorp.ts")).readVaultField(reference, context);
     case "keyring":
-      return (await import("./keyring.ts")).readKeychainEntry(reference, context);
+      return (await import("./keychain.ts")).readKeychainEntry(reference, context);
     case "op":
       return (await import("./one-password.ts")).readOnePassword(reference, context);
   }

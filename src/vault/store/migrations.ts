@@ -1,6 +1,6 @@
 /**
  * Entry N takes the schema from version N to N+1. Entries are only ever appended. They are written for SQLite, and
- * postgres-dialect.ts translates them. Times are Unix milliseconds.
+ * postgres.ts translates them. Times are Unix milliseconds.
  */
 export const MIGRATIONS: readonly string[] = [
   `

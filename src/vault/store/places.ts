@@ -1,4 +1,5 @@
-import type { Mac } from "../../base/crypto/ciphertext.ts";
+/** A project's own rows: its name, its places, the manifests that it trusts and its tenants. */
+import type { Ciphertext, Mac } from "../../base/crypto/ciphertext.ts";
 import { first, type Queries, upsert } from "./database.ts";
 
 export interface ProjectRow {
@@ -70,4 +71,37 @@ export function findPlace(
 
 export function savePlace(queries: Queries, row: PlaceRow): Promise<void> {
   return upsert(queries, "places", "id", row);
+}
+
+/** An unseen.toml that one of a project's members has trusted. */
+export interface ManifestRow {
+  readonly project_id: string;
+  readonly digest: string;
+  readonly mac: Mac;
+}
+
+export function manifestsOf(queries: Queries, projectId: string): Promise<ManifestRow[]> {
+  return queries.all("SELECT * FROM manifests WHERE project_id = ?", [projectId]);
+}
+
+export function manifestsWithDigest(queries: Queries, digest: string): Promise<ManifestRow[]> {
+  return queries.all("SELECT * FROM manifests WHERE digest = ?", [digest]);
+}
+
+export function saveManifest(queries: Queries, row: ManifestRow): Promise<void> {
+  return upsert(queries, "manifests", "project_id, digest", row);
+}
+
+/** A project's tenants and their CA, sealed as one. */
+export interface FleetRow {
+  readonly project_id: string;
+  readonly sealed: Ciphertext;
+}
+
+export function findFleet(queries: Queries, projectId: string): Promise<FleetRow | undefined> {
+  return first(queries, "SELECT * FROM fleets WHERE project_id = ?", [projectId]);
+}
+
+export function saveFleet(queries: Queries, row: FleetRow): Promise<void> {
+  return upsert(queries, "fleets", "project_id", row);
 }

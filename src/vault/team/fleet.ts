@@ -6,7 +6,7 @@ import { digest } from "../../base/crypto/hash.ts";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
 import type { ProjectKey } from "../keys/project-key.ts";
 import type { Queries } from "../store/database.ts";
-import { findFleet, saveFleet } from "../store/fleets.ts";
+import { findFleet, saveFleet } from "../store/places.ts";
 
 export interface Fleet {
   /** Raised by every change, so that a replica notices an earlier record. */

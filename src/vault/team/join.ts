@@ -8,10 +8,9 @@ import { isShared, localOf } from "../open-store.ts";
 import { rosterRows, saveApplicant } from "../store/roster.ts";
 import type { Vault } from "../vault.ts";
 import { readCheckpoint, writeCheckpoint } from "./checkpoints.ts";
-import { checkRoomFor } from "./enrol.ts";
 import { woundBack } from "./refusals.ts";
 import { headOf, holds, type Member, memberId, type Roster, readRoster } from "./roster.ts";
-import { sharedStoreNeeded } from "./team.ts";
+import { checkRoomFor, sharedStoreNeeded } from "./team.ts";
 
 /** What the store says of a project. Until it is accepted, anyone may have written it. */
 export interface Invitation {

@@ -9,10 +9,9 @@ import { isoTime } from "../secrets/secret-info.ts";
 import type { Queries } from "../store/database.ts";
 import { allApplicants, deleteApplicants } from "../store/roster.ts";
 import type { Vault } from "../vault.ts";
-import { enrol } from "./enrol.ts";
 import { headOf, memberId, type Newcomer } from "./roster.ts";
 import { type Rotation, rotate } from "./rotate.ts";
-import { changeTeam, memberNamed, sharedStoreNeeded } from "./team.ts";
+import { changeTeam, enrol, memberNamed, sharedStoreNeeded } from "./team.ts";
 
 export interface MemberInfo {
   readonly name: string;

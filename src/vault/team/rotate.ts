@@ -9,9 +9,15 @@ import { formatAddress, isLive } from "../listing.ts";
 import { tampered } from "../secrets/secret-info.ts";
 import { findAuditHead, retiredKeys, saveRetiredKey } from "../store/audit.ts";
 import { inBatches, type Queries } from "../store/database.ts";
-import { findFleet } from "../store/fleets.ts";
-import { manifestsOf, saveManifest } from "../store/manifests.ts";
-import { allPlaces, type PlaceRow, savePlace, saveProject } from "../store/places.ts";
+import {
+  allPlaces,
+  findFleet,
+  manifestsOf,
+  type PlaceRow,
+  saveManifest,
+  savePlace,
+  saveProject,
+} from "../store/places.ts";
 import { addRosterRow, deleteWrappedKeys, saveMemberKey } from "../store/roster.ts";
 import {
   allVersions,

@@ -8,12 +8,11 @@ import { projectNamed } from "../listing.ts";
 import { isoTime } from "../secrets/secret-info.ts";
 import type { VaultSession } from "../session.ts";
 import { saveIdentity } from "../store/identities.ts";
-import { saveManifest } from "../store/manifests.ts";
+import { saveManifest } from "../store/places.ts";
 import type { Vault } from "../vault.ts";
-import { enrol } from "./enrol.ts";
 import { headOf, type Member, type TokenLimits } from "./roster.ts";
 import { type Rotation, rotate } from "./rotate.ts";
-import { changeTeam, memberNamed } from "./team.ts";
+import { changeTeam, enrol, memberNamed } from "./team.ts";
 import { newToken, sealToken, tokenId } from "./token-identity.ts";
 
 export const DEFAULT_TOKEN_SECONDS = 30 * 24 * 60 * 60;

@@ -2,7 +2,7 @@ import { expect, test } from "bun:test";
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
-import { flyEntry } from "../../../src/features/deploy/fly-import.ts";
+import { flyEntry } from "../../../src/features/deploy/fly.ts";
 import { canary } from "../../support/scratch.ts";
 import { readAsFly } from "./fly-model.ts";
 import { deployer, variablesIn, writeProgram } from "./support.ts";

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, expect, test } from "bun:test";
 import { Dialer } from "../../../src/broker/dial/dialer.ts";
-import { MAX_QUEUED } from "../../../src/features/webhooks/hook.ts";
+import { MAX_QUEUED } from "../../../src/features/webhooks/hooks.ts";
 import { parseDestination, Receiver } from "../../../src/features/webhooks/receiver.ts";
 import { serverWith } from "../../http/support.ts";
 import { canary, until } from "../../support/scratch.ts";

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, describe, expect, test } from "bun:test";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { redirectTarget } from "../../../src/vault/sources/hashicorp-client.ts";
+import { redirectTarget } from "../../../src/vault/sources/hashicorp.ts";
 import { canary, scratch } from "../../support/scratch.ts";
 import { startOpenBao } from "./openbao.ts";
 import { Resolver } from "./support.ts";

@@ -1,3 +1,5 @@
+/** The sources that hold a value in the clear on this machine: files and the environment. */
+
 import { isUtf8 } from "node:buffer";
 import { statSync } from "node:fs";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
@@ -5,10 +7,10 @@ import { attempt, UnseenError } from "../../base/errors.ts";
 import { MAX_FILE_BYTES, MAX_VALUE_BYTES } from "../../base/limits.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
 import { parseImportFile } from "../formats/import-file.ts";
-import { credentialFiles } from "./credentials.ts";
-import { mention } from "./mention.ts";
+import { credentialFiles, isCredentialVariable } from "./credentials.ts";
 import type { SourceProvider } from "./provider.ts";
 import { readRegularFile } from "./read-file.ts";
+import { mention } from "./reference.ts";
 
 const LINE_FEED = 0x0a;
 const CARRIAGE_RETURN = 0x0d;
@@ -42,10 +44,13 @@ function withoutLineEnd(bytes: Buffer): Buffer {
 
 function refuseCredentialFile(path: string, env: HostEnvironment): void {
   const identity = fileIdentity(path);
-  if (identity === undefined || !credentialFiles(env).map(fileIdentity).includes(identity)) return;
-  throw new UnseenError(
+  if (identity !== undefined && credentialFiles(env).map(fileIdentity).includes(identity)) throw forbidden(path);
+}
+
+function forbidden(what: string): UnseenError {
+  return new UnseenError(
     "ERR_SOURCE_FORBIDDEN",
-    `${path} opens the vault or a whole source, so no reference can read it`,
+    `${what} opens the vault or a whole source, so no reference can read it`,
     "refer to the one value that the command needs",
   );
 }
@@ -55,3 +60,17 @@ function fileIdentity(path: string): string | undefined {
   const stats = attempt(() => statSync(path, { bigint: true }));
   return stats && `${stats.dev}:${stats.ino}`;
 }
+
+export const readVariable: SourceProvider<"env"> = async ({ name }, { env, warn }) => {
+  if (isCredentialVariable(name)) throw forbidden(name);
+  const value = Object.hasOwn(env, name) ? env[name] : undefined;
+  if (value === undefined) {
+    throw new UnseenError(
+      "ERR_SOURCE_NOT_FOUND",
+      `the environment variable ${mention(name)} is not set`,
+      "export it first; after env: goes the variable's name, with no $",
+    );
+  }
+  warn(`env:${name} is not encrypted at rest`);
+  return SecretValue.copy(value);
+};

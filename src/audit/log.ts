@@ -8,16 +8,9 @@ import { type AuditQuery, findAuditRows, lastAuditId, type StoredAuditRow } from
 import type { Queries } from "../vault/store/database.ts";
 import { allProjects } from "../vault/store/places.ts";
 
-export interface AuditEntry {
-  readonly id: number;
+export interface AuditEntry extends Omit<StoredAuditRow, "chain" | "seq" | "mac" | "time" | "keys" | "detail"> {
   readonly time: string;
-  readonly actor: string;
-  readonly action: string;
-  readonly outcome: "ok" | "denied" | "error";
   readonly project: string | null;
-  readonly environment: string | null;
-  readonly folder: string | null;
-  readonly sandbox: string | null;
   readonly keys: readonly string[];
   readonly detail: AuditDetail;
 }

@@ -13,3 +13,15 @@ export function withinTime<Result>(work: Promise<Result>, ms: number, otherwise:
   const timer = setTimeout(late.resolve, ms);
   return Promise.race([work, late.promise.then(otherwise)]).finally(() => clearTimeout(timer));
 }
+
+/** All of a stream. It gives nothing, and reads no further, as soon as the stream proves longer than `limit`. */
+export async function readAtMost(stream: AsyncIterable<Uint8Array> | null, limit: number): Promise<Buffer | undefined> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of stream ?? []) {
+    size += chunk.length;
+    if (size > limit) return undefined;
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}

@@ -10,8 +10,7 @@ export function cutMiddle(text: string, limit: number): string {
   return head + mark(text.length - head.length - tail.length) + tail;
 }
 
-export function someNames(names: readonly string[]): string {
-  const most = 12;
+export function someNames(names: readonly string[], most = 12): string {
   return names.slice(0, most).join(", ") + (names.length > most ? ` and ${names.length - most} more` : "");
 }
 

@@ -1,7 +1,7 @@
 import { type AuditEntry, parseAuditFilter, readAudit } from "../../audit/log.ts";
 import { verifyAudit } from "../../audit/verify.ts";
-import { type UnseenCommand, wholeNumber } from "../../kit/cli/command.ts";
-import { action, type Context } from "../../kit/cli/context.ts";
+import { someNames } from "../../base/text/messages.ts";
+import { action, type Context, type UnseenCommand, wholeNumber } from "../../kit/cli/command.ts";
 import { count, inert, localTime, type Output } from "../../kit/cli/output.ts";
 import { openVault } from "../../kit/cli/unlocking.ts";
 
@@ -73,8 +73,7 @@ function formatEntry(out: Output, entry: AuditEntry): string {
   const reply = status === undefined ? "" : ` ${status} ${latency_ms} ms`;
   const request = method && `${method} ${host}${path ?? ""}${reply}`;
   const others = Object.entries(command ? {} : rest).map(([name, value]) => `${name}=${value}`);
-  const shown = entry.keys.slice(0, MAX_NAMES_SHOWN).join(", ");
-  const keys = entry.keys.length > MAX_NAMES_SHOWN ? `${shown} and ${entry.keys.length - MAX_NAMES_SHOWN} more` : shown;
+  const keys = someNames(entry.keys, MAX_NAMES_SHOWN);
   const place = [entry.project, entry.environment, entry.folder].filter(Boolean).join("/") || "vault";
   const words = [entry.sandbox, request ?? command ?? host, keys && `[${keys}]`, ...others, reason].filter(Boolean);
   return [

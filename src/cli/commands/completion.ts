@@ -1,6 +1,5 @@
 import { Argument, type Command } from "commander";
-import type { UnseenCommand } from "../../kit/cli/command.ts";
-import { action, Context } from "../../kit/cli/context.ts";
+import { action, Context, type UnseenCommand } from "../../kit/cli/command.ts";
 import { listEnvironments, listFolders, listProjects, listSecrets } from "../../vault/listing.ts";
 
 /** Each passes the words so far to `unseen __complete`, and falls back on file names. */

@@ -1,7 +1,6 @@
 import { diagnose } from "../../features/doctor/diagnose.ts";
 import { checkServers } from "../../features/mcp-clients/configured.ts";
-import type { UnseenCommand } from "../../kit/cli/command.ts";
-import { action, type Context } from "../../kit/cli/context.ts";
+import { action, type Context, type UnseenCommand } from "../../kit/cli/command.ts";
 import { findingLines } from "../../kit/cli/findings.ts";
 
 export function register(program: UnseenCommand): void {

@@ -1,7 +1,6 @@
 import { realpathSync } from "node:fs";
 import { onFailure } from "../../base/errors.ts";
-import type { UnseenCommand } from "../../kit/cli/command.ts";
-import { action, type Context } from "../../kit/cli/context.ts";
+import { action, type Context, type UnseenCommand } from "../../kit/cli/command.ts";
 import { count } from "../../kit/cli/output.ts";
 import { newPassword, openVault, unlockOptions } from "../../kit/cli/unlocking.ts";
 import { DEFAULT_MANIFEST } from "../../project/manifest/manifest.ts";

@@ -1,8 +1,7 @@
 import { resolve } from "node:path";
 import { onFailure } from "../../base/errors.ts";
 import { parseDuration } from "../../base/text/time.ts";
-import { type UnseenCommand, usageError } from "../../kit/cli/command.ts";
-import { action, type Context } from "../../kit/cli/context.ts";
+import { action, type Context, type UnseenCommand, usageError } from "../../kit/cli/command.ts";
 import { count, localTime } from "../../kit/cli/output.ts";
 import { newPassword, openVault, unlockOptions } from "../../kit/cli/unlocking.ts";
 import { recoverBackup, writeBackup } from "../../vault/backup.ts";

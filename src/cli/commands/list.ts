@@ -1,6 +1,5 @@
 import { checkKeyName } from "../../base/names.ts";
-import type { UnseenCommand } from "../../kit/cli/command.ts";
-import { action, type Context } from "../../kit/cli/context.ts";
+import { action, type Context, type UnseenCommand } from "../../kit/cli/command.ts";
 import { localTime } from "../../kit/cli/output.ts";
 import { formatAddress, listSecrets, secretHistory } from "../../vault/listing.ts";
 import { agentGets, kindOf, notePackages, sizeOf } from "../secret-text.ts";

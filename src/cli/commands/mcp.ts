@@ -1,7 +1,6 @@
 import { resolve } from "node:path";
 import { registerClientCommands } from "../../features/mcp-clients/commands.ts";
-import type { UnseenCommand } from "../../kit/cli/command.ts";
-import { action, type Context } from "../../kit/cli/context.ts";
+import { action, type Context, type UnseenCommand } from "../../kit/cli/command.ts";
 import { type ServerFlags, withServerFlags } from "../../kit/cli/launch-flags.ts";
 import { EXTENSIONS } from "../extensions.ts";
 

@@ -1,7 +1,6 @@
 import { checkFolder, checkLabel } from "../../base/names.ts";
 import { listSandboxes } from "../../features/lasting/status.ts";
-import { type UnseenCommand, usageError } from "../../kit/cli/command.ts";
-import { action, type Context } from "../../kit/cli/context.ts";
+import { action, type Context, type UnseenCommand, usageError } from "../../kit/cli/command.ts";
 import { count } from "../../kit/cli/output.ts";
 import { openSession, openVault } from "../../kit/cli/unlocking.ts";
 import { DEFAULT_MANIFEST } from "../../project/manifest/manifest.ts";

@@ -1,5 +1,4 @@
-import type { UnseenCommand } from "../../kit/cli/command.ts";
-import { action, type Context } from "../../kit/cli/context.ts";
+import { action, type Context, type UnseenCommand } from "../../kit/cli/command.ts";
 import { withDeliveryFlags } from "../../kit/cli/launch-flags.ts";
 import { reportOutcome } from "../../kit/cli/report.ts";
 import { openSession } from "../../kit/cli/unlocking.ts";

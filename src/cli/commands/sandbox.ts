@@ -1,7 +1,6 @@
 import { Option, type ParseOptionsResult } from "commander";
 import { registerLasting } from "../../features/lasting/commands.ts";
-import { UnseenCommand, usageError } from "../../kit/cli/command.ts";
-import { action, type Context } from "../../kit/cli/context.ts";
+import { action, type Context, UnseenCommand, usageError } from "../../kit/cli/command.ts";
 import { BACKENDS, withSandboxFlags } from "../../kit/cli/launch-flags.ts";
 import { describeDeliveries, reportGuestOutcome, reportRefused, undecided, withHosts } from "../../kit/cli/report.ts";
 import { openSession } from "../../kit/cli/unlocking.ts";

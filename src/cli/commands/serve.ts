@@ -1,7 +1,6 @@
 import { Option } from "commander";
 import type { BrokerFlags } from "../../features/fleet/serve.ts";
-import { type UnseenCommand, usageError, wholeNumber } from "../../kit/cli/command.ts";
-import { action, type Context } from "../../kit/cli/context.ts";
+import { action, type Context, type UnseenCommand, usageError, wholeNumber } from "../../kit/cli/command.ts";
 import { BACKENDS } from "../../kit/cli/launch-flags.ts";
 import { openVault } from "../../kit/cli/unlocking.ts";
 import type { SandboxSettings } from "../../kit/http/core.ts";

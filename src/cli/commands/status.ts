@@ -1,5 +1,4 @@
-import type { UnseenCommand } from "../../kit/cli/command.ts";
-import { action, type Context } from "../../kit/cli/context.ts";
+import { action, type Context, type UnseenCommand } from "../../kit/cli/command.ts";
 import { count, localTime } from "../../kit/cli/output.ts";
 import { readStatus, type Status } from "../../project/status.ts";
 import { formatAddress } from "../../vault/listing.ts";

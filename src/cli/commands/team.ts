@@ -4,14 +4,21 @@ import { fingerprint } from "../../base/crypto/hash.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { checkLabel } from "../../base/names.ts";
 import { parseDuration } from "../../base/text/time.ts";
-import { type UnseenCommand, usageError } from "../../kit/cli/command.ts";
-import { action, type Context } from "../../kit/cli/context.ts";
+import { action, type Context, type UnseenCommand, usageError } from "../../kit/cli/command.ts";
 import { inert, localTime } from "../../kit/cli/output.ts";
 import { openSession, openVault } from "../../kit/cli/unlocking.ts";
 import { hasTerminal, promptLine } from "../../os/terminal/prompt.ts";
 import { namedProject } from "../../project/workspace.ts";
-import { acceptInvitation, askToJoin, checkStated, readInvitation } from "../../vault/team/join.ts";
-import { addMember, findApplicant, listMembers, removeMember } from "../../vault/team/members.ts";
+import {
+  acceptInvitation,
+  addMember,
+  askToJoin,
+  checkStated,
+  findApplicant,
+  listMembers,
+  readInvitation,
+  removeMember,
+} from "../../vault/team/members.ts";
 import { headOf } from "../../vault/team/roster.ts";
 import type { Rotation } from "../../vault/team/rotate.ts";
 import {

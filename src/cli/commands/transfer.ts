@@ -1,7 +1,6 @@
 import { folderOfPackage } from "../../base/packages.ts";
 import { someNames } from "../../base/text/messages.ts";
-import type { UnseenCommand } from "../../kit/cli/command.ts";
-import { action, type Context } from "../../kit/cli/context.ts";
+import { action, type Context, type UnseenCommand } from "../../kit/cli/command.ts";
 import { count } from "../../kit/cli/output.ts";
 import { openSession } from "../../kit/cli/unlocking.ts";
 import { describeCredentialFiles } from "../../launch/project-files.ts";

@@ -1,8 +1,7 @@
 import { MAX_FILE_BYTES, MAX_MESSAGE_BYTES } from "../../base/limits.ts";
 import { checkKeyName } from "../../base/names.ts";
 import { askGuestSocket } from "../../broker/guest/client.ts";
-import type { UnseenCommand } from "../../kit/cli/command.ts";
-import { action, type Context } from "../../kit/cli/context.ts";
+import { action, type Context, type UnseenCommand } from "../../kit/cli/command.ts";
 import { count } from "../../kit/cli/output.ts";
 import { openSession } from "../../kit/cli/unlocking.ts";
 import { parseNamedReference } from "../../launch/request.ts";

@@ -1,6 +1,5 @@
 import { onFailure, UnseenError } from "../../base/errors.ts";
-import type { UnseenCommand } from "../../kit/cli/command.ts";
-import { action, type Context } from "../../kit/cli/context.ts";
+import { action, type Context, type UnseenCommand } from "../../kit/cli/command.ts";
 import { inert } from "../../kit/cli/output.ts";
 import { openVault } from "../../kit/cli/unlocking.ts";
 import { hasTerminal, promptLine } from "../../os/terminal/prompt.ts";

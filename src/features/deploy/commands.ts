@@ -1,5 +1,4 @@
-import type { UnseenCommand } from "../../kit/cli/command.ts";
-import { action, type Context } from "../../kit/cli/context.ts";
+import { action, type Context, type UnseenCommand } from "../../kit/cli/command.ts";
 import { findingLines } from "../../kit/cli/findings.ts";
 import { count } from "../../kit/cli/output.ts";
 import { openVault } from "../../kit/cli/unlocking.ts";

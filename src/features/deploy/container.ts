@@ -1,11 +1,15 @@
+/**
+ * An engine writes a container's environment to its disk and shows it in `inspect`. So the container starts without
+ * values, in a shell that waits; they come later, on the stdin of an `exec`, into memory that only it has mounted.
+ */
+
 import { randomBytes } from "node:crypto";
 import type { SecretMap } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import type { ContainerDeploy } from "../../project/manifest/manifest.ts";
 import type { Workspace } from "../../project/workspace.ts";
-import { type ExportEntry, formatExport, whyNotExported } from "../../vault/formats/export-file.ts";
+import { type ExportEntry, formatExport, shellWord, whyNotExported } from "../../vault/formats/export-file.ts";
 import { ENGINE_VARIABLES } from "../../wall/backends/container.ts";
-import { CHECK_IMAGE, handOverScript, SECRETS_FOLDER, WAIT_THEN_START } from "./container-scripts.ts";
 import { type DeployAction, type DeployTarget, entriesOf, type Sent } from "./target.ts";
 import type { Tool, ToolSpec } from "./tool.ts";
 
@@ -17,6 +21,23 @@ interface Config {
 
 const OWNER_LABEL = "unseen.deploy";
 const VALUES_LABEL = "unseen.values";
+
+/** Below /dev, which is new at each start. Elsewhere, runc gives a restarted tmpfs the mode of its mount point. */
+const SECRETS_FOLDER = "/dev/secrets";
+/** No secret's name starts with a dot. */
+const EXPORTS = ".environment";
+
+/** The container's first process. Its arguments are the deploy's name, and then the command that it becomes. */
+const WAIT_THEN_START = [
+  "trap 'exit 143' TERM INT",
+  `[ -e ${SECRETS_FOLDER}/${EXPORTS} ] || echo "unseen: waiting for secrets; after a restart, run: unseen deploy push $0" >&2`,
+  `until [ -e ${SECRETS_FOLDER}/${EXPORTS} ]; do sleep 0.2 2>/dev/null || sleep 1; done`,
+  `. ${SECRETS_FOLDER}/${EXPORTS}`,
+  'exec "$@"',
+].join("; ");
+
+/** Fails in an image that lacks what the scripts need. A printf that is not built in would put values on argv. */
+const CHECK_IMAGE = 'command -v sleep && command -v mv && PATH=/nonexistent && printf ""';
 
 /** One container on Docker or Podman. No value enters the engine's environment, so none can steer it. */
 export class ContainerTarget implements DeployTarget {
@@ -134,4 +155,13 @@ export class ContainerTarget implements DeployTarget {
   #applyHint(): string {
     return `run unseen deploy apply ${this.deploy.name}`;
   }
+}
+
+/** The stdin of a shell in the container. It is one compound command, so none of it runs if it is cut short. */
+function handOverScript(entries: readonly ExportEntry[]): Uint8Array {
+  const exports = formatExport("shell", entries);
+  const files = [...entries, { key: EXPORTS, value: exports }];
+  const writes = files.map(({ key, value }) => `printf %s ${shellWord(value)} >.new$$; mv -f .new$$ ${key}\n`);
+  exports.fill(0);
+  return Buffer.from(`{ set -e; umask 377; cd ${SECRETS_FOLDER}\n${writes.join("")}}\n`, "latin1");
 }

@@ -9,7 +9,7 @@ import { MAX_FILE_BYTES } from "../../base/limits.ts";
 import { someNames } from "../../base/text/messages.ts";
 import { classify, credentialShape } from "../../base/values/classify.ts";
 import { isFiller } from "../../base/values/filler.ts";
-import type { Context } from "../../kit/cli/context.ts";
+import type { Context } from "../../kit/cli/command.ts";
 import type { Finding } from "../../kit/cli/findings.ts";
 import { vaultIfUnlocked } from "../../kit/cli/unlocking.ts";
 import { planLaunch } from "../../launch/prepare.ts";

@@ -1,8 +1,7 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { isAbsolute, join, resolve } from "node:path";
 import { parseDuration } from "../../base/text/time.ts";
-import { type UnseenCommand, usageError } from "../../kit/cli/command.ts";
-import { action, type Context } from "../../kit/cli/context.ts";
+import { action, type Context, type UnseenCommand, usageError } from "../../kit/cli/command.ts";
 import { inert, localTime } from "../../kit/cli/output.ts";
 import { openSession } from "../../kit/cli/unlocking.ts";
 import { formatExport, shellWord, whyNotExported } from "../../vault/formats/export-file.ts";

@@ -3,8 +3,7 @@
 import { isIP } from "node:net";
 import { UnseenError } from "../../base/errors.ts";
 import { MAX_VALUE_BYTES } from "../../base/limits.ts";
-import { usageError } from "../../kit/cli/command.ts";
-import type { Context } from "../../kit/cli/context.ts";
+import { type Context, usageError } from "../../kit/cli/command.ts";
 import { inert } from "../../kit/cli/output.ts";
 import { readBounded } from "../../os/files.ts";
 import { harden } from "../../os/harden.ts";

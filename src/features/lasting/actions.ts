@@ -1,8 +1,7 @@
 /** What the subcommands in commands.ts do. */
 import { SecretMap } from "../../base/crypto/secret-value.ts";
 import { checkKeyName } from "../../base/names.ts";
-import { usageError } from "../../kit/cli/command.ts";
-import type { Context } from "../../kit/cli/context.ts";
+import { type Context, usageError } from "../../kit/cli/command.ts";
 import { type Cell, count, localTime } from "../../kit/cli/output.ts";
 import { describeDeliveries, reportGuestOutcome } from "../../kit/cli/report.ts";
 import { openSession, openVault, readValue } from "../../kit/cli/unlocking.ts";

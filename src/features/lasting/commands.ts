@@ -1,7 +1,6 @@
 /** The subcommands for sandboxes that last. What they do is loaded only when one runs, since `sandbox --` loads this. */
 import type { ParseOptionsResult } from "commander";
-import { UnseenCommand } from "../../kit/cli/command.ts";
-import { action, type Context } from "../../kit/cli/context.ts";
+import { action, type Context, UnseenCommand } from "../../kit/cli/command.ts";
 import { withSandboxFlags } from "../../kit/cli/launch-flags.ts";
 
 type Actions = typeof import("./actions.ts");

@@ -2,8 +2,7 @@
 
 import { Argument } from "commander";
 import { UnseenError } from "../../base/errors.ts";
-import { UnseenCommand, usageError, wholeNumber } from "../../kit/cli/command.ts";
-import { action, type Context } from "../../kit/cli/context.ts";
+import { action, type Context, UnseenCommand, usageError, wholeNumber } from "../../kit/cli/command.ts";
 import { withServerFlags } from "../../kit/cli/launch-flags.ts";
 import { count, inert, type Output } from "../../kit/cli/output.ts";
 import { openVault } from "../../kit/cli/unlocking.ts";

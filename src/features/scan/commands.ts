@@ -1,7 +1,6 @@
 import { UnseenError } from "../../base/errors.ts";
 import { someNames } from "../../base/text/messages.ts";
-import { type UnseenCommand, usageError } from "../../kit/cli/command.ts";
-import { action, type Context } from "../../kit/cli/context.ts";
+import { action, type Context, type UnseenCommand, usageError } from "../../kit/cli/command.ts";
 import { count, inert, type Output } from "../../kit/cli/output.ts";
 import { openSession, openVault } from "../../kit/cli/unlocking.ts";
 import { enclosingSandbox } from "../../launch/enclosing.ts";

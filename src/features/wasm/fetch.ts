@@ -1,6 +1,7 @@
 /** A guest's requests. Whatever they name, the only address that is ever dialled here is the broker's. */
+
 import { type IncomingMessage, request as send, validateHeaderName, validateHeaderValue } from "node:http";
-import { MAX_MESSAGE_BYTES } from "../../base/limits.ts";
+import { MAX_MESSAGE_BYTES, readAtMost } from "../../base/limits.ts";
 import { guestFault } from "./imports.ts";
 
 export interface ModuleRequest {
@@ -60,14 +61,9 @@ async function readReply(reply: IncomingMessage): Promise<Uint8Array> {
   const lines = Object.entries(reply.headers).flatMap(([name, values = []]) =>
     FRAMING.test(name) ? [] : [values].flat().map((value) => `${name}: ${value}\n`),
   );
-  const chunks = [Buffer.from(`${reply.statusCode}\n${lines.join("")}\n`, "latin1")];
-  let size = 0;
-  for await (const chunk of reply) {
-    size += chunk.length;
-    if (size > MAX_MESSAGE_BYTES) return refusal("reply_too_large", "a guest's reply is limited to 16 MiB");
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
+  const head = Buffer.from(`${reply.statusCode}\n${lines.join("")}\n`, "latin1");
+  const body = await readAtMost(reply, MAX_MESSAGE_BYTES);
+  return body ? Buffer.concat([head, body]) : refusal("reply_too_large", "a guest's reply is limited to 16 MiB");
 }
 
 function parseHeader(line: string, number: number): [name: string, value: string] {

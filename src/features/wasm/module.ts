@@ -1,5 +1,7 @@
 /** What a module must look like before any of it runs. */
+
 import { UnseenError } from "../../base/errors.ts";
+import { someNames } from "../../base/text/messages.ts";
 
 export const IMPORT_MODULE = "unseen";
 export const IMPORT_NAMES = ["exists", "length", "sign", "output", "fetch"] as const;
@@ -12,10 +14,9 @@ export function compileGuest(bytes: Uint8Array, name: string): WebAssembly.Modul
   const module = compile(bytes, name);
   const foreign = WebAssembly.Module.imports(module).filter((entry) => !isOffered(entry));
   if (foreign.length > 0) {
-    const names = foreign.slice(0, MAX_IMPORTS_SHOWN).map((entry) => `${entry.kind} ${entry.module}.${entry.name}`);
-    const more = foreign.length > names.length ? ` and ${foreign.length - names.length} more` : "";
+    const names = foreign.map((entry) => inert(`${entry.kind} ${entry.module}.${entry.name}`));
     throw unfit(
-      `${name} imports what a guest cannot have: ${names.map(inert).join(", ")}${more}`,
+      `${name} imports what a guest cannot have: ${someNames(names, MAX_IMPORTS_SHOWN)}`,
       `the only imports are the functions ${IMPORT_NAMES.join(", ")} of the module "${IMPORT_MODULE}"; there is no WASI`,
     );
   }

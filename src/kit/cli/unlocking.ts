@@ -10,7 +10,7 @@ import type { Session } from "../../project/trust.ts";
 import { normalisedPassword, passwordFromEnvironment } from "../../vault/keys/password.ts";
 import { type UnlockOptions, unlock } from "../../vault/keys/unlock.ts";
 import type { Vault } from "../../vault/vault.ts";
-import type { Context } from "./context.ts";
+import type { Context } from "./command.ts";
 
 const ADVISED_PASSWORD_BYTES = 12;
 

@@ -1,6 +1,8 @@
 /** Reads the parts of a request. No error quotes what was sent, since that may be a value. */
+
 import type { z } from "zod";
 import { UnseenError } from "../../base/errors.ts";
+import { readAtMost } from "../../base/limits.ts";
 
 export const DEFAULT_BODY_BYTES = 256 * 1024;
 
@@ -18,15 +20,10 @@ export function check<Data>(part: string, schema: z.ZodType<Data>, data: unknown
 export async function readJson(request: Request, limit: number): Promise<unknown> {
   const tooLarge = new UnseenError("ERR_TOO_LARGE", `the body is larger than this route's limit of ${limit} bytes`);
   if (Number(request.headers.get("content-length")) > limit) throw tooLarge;
-  const chunks: Uint8Array[] = [];
-  let length = 0;
-  for await (const chunk of request.body ?? []) {
-    length += chunk.length;
-    if (length > limit) throw tooLarge;
-    chunks.push(chunk);
-  }
+  const body = await readAtMost(request.body, limit);
+  if (!body) throw tooLarge;
   try {
-    return length === 0 ? {} : JSON.parse(new TextDecoder("utf-8", { fatal: true }).decode(Buffer.concat(chunks)));
+    return body.length === 0 ? {} : JSON.parse(new TextDecoder("utf-8", { fatal: true }).decode(body));
   } catch {
     throw new UnseenError("ERR_USAGE", "the body is not JSON in UTF-8");
   }

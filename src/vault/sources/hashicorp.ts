@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { errorCode, UnseenError } from "../../base/errors.ts";
-import { MAX_FILE_BYTES, MAX_VALUE_BYTES } from "../../base/limits.ts";
+import { MAX_FILE_BYTES, MAX_VALUE_BYTES, readAtMost } from "../../base/limits.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
 import { vaultTokenFile } from "./credentials.ts";
 import type { SourceContext, SourceFields, SourceProvider } from "./provider.ts";
@@ -161,16 +161,9 @@ function send(url: URL, { headers, authority }: Server, signal: AbortSignal): Pr
 }
 
 async function read(response: Response): Promise<string> {
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of response.body ?? []) {
-    size += chunk.length;
-    if (size > MAX_FILE_BYTES) {
-      throw new UnseenError("ERR_SOURCE_TOO_LARGE", `Vault's reply is over the limit of ${MAX_FILE_BYTES} bytes`);
-    }
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks).toString();
+  const body = await readAtMost(response.body, MAX_FILE_BYTES);
+  if (body) return body.toString();
+  throw new UnseenError("ERR_SOURCE_TOO_LARGE", `Vault's reply is over the limit of ${MAX_FILE_BYTES} bytes`);
 }
 
 function configuredServer(env: HostEnvironment): Server {

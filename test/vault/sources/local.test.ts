@@ -2,7 +2,7 @@ import { describe, expect, test } from "bun:test";
 import { linkSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { MAX_VALUE_BYTES } from "../../../src/base/limits.ts";
-import { isSourceCredential } from "../../../src/vault/sources/sources.ts";
+import { isSourceCredential } from "../../../src/vault/sources/credentials.ts";
 import { canary, scratch } from "../../support/scratch.ts";
 import { silentBus, startDesktop } from "./desktop.ts";
 import { output, Resolver } from "./support.ts";

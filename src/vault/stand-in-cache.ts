@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { mkdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { attempt } from "../base/errors.ts";
 import type { StandInCache } from "../base/values/stand-in/stand-in.ts";
 import { replaceFile } from "../os/files.ts";
 
@@ -16,13 +17,11 @@ export function standInCache(vaultHome: string): StandInCache {
   const checksum = (id: string, bytes: Uint8Array): Buffer => createHash("sha256").update(id).update(bytes).digest();
   return {
     get(id) {
-      try {
+      return attempt(() => {
         const content = readFileSync(fileOf(id));
         const bytes = content.subarray(CHECKSUM_BYTES);
         return checksum(id, bytes).equals(content.subarray(0, CHECKSUM_BYTES)) ? bytes : undefined;
-      } catch {
-        return undefined;
-      }
+      });
     },
     set(id, bytes) {
       try {

@@ -94,7 +94,7 @@ export class Hooks implements AsyncDisposable {
 }
 
 /** Follows the audit log and posts each request in it, in order. No broker knows of it, so none can wait for it. */
-export class Hook implements AsyncDisposable {
+class Hook implements AsyncDisposable {
   readonly #stop = new AbortController();
   readonly #queue: AuditEntry[] = [];
   readonly #counts = { delivered: 0, failed: 0, dropped: 0 };

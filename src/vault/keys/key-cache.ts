@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { existsSync, readFileSync, realpathSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
-import { errorCode, UnseenError } from "../../base/errors.ts";
+import { attempt, errorCode, UnseenError } from "../../base/errors.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
 import { KEY_CACHE_SERVICE } from "../sources/credentials.ts";
 import type { Keychain } from "../sources/keychain.ts";
@@ -147,13 +147,11 @@ interface KeyCacheNote extends CacheStatus {
 
 /** A note that is absent or damaged means that the vault is locked. */
 function readNote(home: string): KeyCacheNote | undefined {
-  try {
+  return attempt(() => {
     const { place, expires, bus, abandoned } = JSON.parse(readFileSync(join(home, FILE_NAME), "utf8"));
     if ((place !== "keychain" && place !== "keyring") || !Number.isSafeInteger(expires)) return undefined;
     return { place, expires, bus: typeof bus === "string" ? bus : undefined, abandoned: abandoned === true };
-  } catch {
-    return undefined;
-  }
+  });
 }
 
 function writeNote(home: string, note: KeyCacheNote): void {

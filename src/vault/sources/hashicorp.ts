@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
-import { errorCode, UnseenError } from "../../base/errors.ts";
+import { attempt, errorCode, UnseenError } from "../../base/errors.ts";
 import { MAX_FILE_BYTES, MAX_VALUE_BYTES, readAtMost } from "../../base/limits.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
 import { vaultTokenFile } from "./credentials.ts";
@@ -64,13 +64,9 @@ function fieldsOf(reply: HashicorpReply, path: string): SourceFields {
 
 /** Numbers keep their digits: an account number of twenty would otherwise be rounded. */
 function parseEnvelope(body: string): Envelope | undefined {
-  try {
-    return json.parse(body, (_, value, { source }) => (typeof value === "number" ? json.rawJSON(source) : value)) as
-      | Envelope
-      | undefined;
-  } catch {
-    return undefined;
-  }
+  const exact = (_: string, value: unknown, { source }: { source: string }) =>
+    typeof value === "number" ? json.rawJSON(source) : value;
+  return attempt(() => json.parse(body, exact) as Envelope);
 }
 
 function asText(value: unknown): string {

@@ -3,9 +3,10 @@
  * of the one before and signed by someone who was a member by then. The project's key proves nothing here, since
  * those who were removed knew it.
  */
+
 import { digest } from "../../base/crypto/hash.ts";
 import { isSignedBy } from "../../base/crypto/signature.ts";
-import { UnseenError } from "../../base/errors.ts";
+import { attempt, UnseenError } from "../../base/errors.ts";
 import type { Identity, PublicKeys } from "../keys/identity.ts";
 import type { RosterRow } from "../store/roster.ts";
 
@@ -122,13 +123,11 @@ function extended(roster: Roster, row: RosterRow): Roster | undefined {
 }
 
 function parseStatement(text: string): Statement | undefined {
-  try {
+  return attempt(() => {
     const statement = JSON.parse(text);
     const { add, remove, key, time } = statement;
     const texts = "add" in statement ? [add.name, add.public_key, add.signing_key] : remove;
     const sound = Array.isArray(texts) && [key, ...texts].every((each) => typeof each === "string");
     return sound && Number.isSafeInteger(time) ? statement : undefined;
-  } catch {
-    return undefined;
-  }
+  });
 }

@@ -1,4 +1,5 @@
 /** How a guest gets a variable that no flag names. Every start enforces this answer, and every table displays it. */
+import type { Binding } from "./binding.ts";
 import type { Scope } from "./values/classify.ts";
 
 export const AGENT_CHOICES = ["stand-in", "real", "file", "withhold", "auto"] as const;
@@ -11,7 +12,7 @@ export interface DeliveryFacts {
   readonly kind: "secret" | "plain";
   readonly scope: Scope;
   readonly signOnly: boolean;
-  readonly bindings: readonly unknown[];
+  readonly bindings: readonly Binding[];
   readonly agent: AgentChoice;
   readonly standIn: StandInState;
 }
@@ -33,6 +34,18 @@ export function guestDelivery(facts: DeliveryFacts, injectsUnbound = false): Gue
   if (injectsUnbound && facts.scope === "client") return { kind: "withheld", reason: "client scope" };
   if (facts.bindings.length > 0) return { kind: "placeholder" };
   return injectsUnbound ? { kind: "environment" } : { kind: "withheld", reason: NOT_BOUND };
+}
+
+/** An alias is as restricted as what it names, and has its bindings and delivery unless it has its own. */
+export function aliasFacts(own: DeliveryFacts, target: DeliveryFacts): DeliveryFacts {
+  return {
+    kind: target.kind,
+    scope: target.scope === "client" ? "client" : own.scope,
+    signOnly: own.signOnly || target.signOnly,
+    bindings: own.bindings.length > 0 ? own.bindings : target.bindings,
+    agent: own.agent === "auto" ? target.agent : own.agent,
+    standIn: own.standIn === "none" ? target.standIn : own.standIn,
+  };
 }
 
 /** Whether the change could give a guest a value, or the use of one, that it did not have. It takes the password. */

@@ -7,7 +7,6 @@ import { inert, type Output } from "../kit/cli/output.ts";
 import { openScreen, type Screen } from "../os/terminal/prompt.ts";
 import { hostBindings } from "../protocols/kinds.ts";
 import {
-  afterChoice,
   deliveryOf,
   needsPassword,
   type ReviewChoice,
@@ -103,7 +102,7 @@ async function askForBindings(
 }
 
 function remark(item: ReviewItem, choice: ReviewChoice): string {
-  const after = afterChoice(item.secret, choice);
+  const after = item.after(choice);
   if (isReal(after.agent) && after.kind === "secret")
     return "An agent can read the real value, and send it to any host that it may reach.";
   if (choice.plain && item.shaped)
@@ -130,7 +129,7 @@ function frame(out: Output, { title, choices, at, status, rows, columns }: View)
   const third = Math.floor((columns - 6) / 3);
   const fit = (text: string, width: number): string => (text.length > width ? `${text.slice(0, width - 1)}…` : text);
   const cells = [...choices].map(([item, choice]) => {
-    const [before, after] = [agentGets(item.secret), agentGets(afterChoice(item.secret, choice))];
+    const [before, after] = [agentGets(item.after()), agentGets(item.after(choice))];
     const gets =
       after.text === before.text ? after : { text: `${after.text} (was ${before.text})`, style: "yellow" as const };
     return [

@@ -1,9 +1,7 @@
 import { guestDelivery } from "../base/guest-delivery.ts";
-import type { Output, Style } from "../kit/cli/output.ts";
-import { count } from "../kit/cli/output.ts";
+import { count, type Output, type Style } from "../kit/cli/output.ts";
 import type { Workspace } from "../project/workspace.ts";
-import type { VersionInfo } from "../vault/secrets/secret-info.ts";
-import { deliveryFacts, type SecretInfo } from "../vault/secrets/secret-info.ts";
+import { deliveryFacts, type SecretInfo, type VersionInfo } from "../vault/secrets/secret-info.ts";
 
 export function kindOf({ kind, sign_only }: VersionInfo): string {
   return sign_only ? "sign-only" : kind;

@@ -12,8 +12,7 @@ import type { Command, Starter } from "../os/process/types.ts";
 import { namesByDelivery } from "../project/policy.ts";
 import type { Session } from "../project/trust.ts";
 import type { SandboxRequest } from "./request.ts";
-import type { Purpose } from "./sandbox.ts";
-import { openSandbox } from "./sandbox.ts";
+import { openSandbox, type Purpose } from "./sandbox.ts";
 
 export const DEFAULT_TIMEOUT_SECONDS = 300;
 export const MAX_TIMEOUT_SECONDS = 3600;

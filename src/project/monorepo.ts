@@ -5,8 +5,7 @@ import { basename, dirname, join, relative } from "node:path";
 import { isEnvFile, isWithin } from "../base/file-rules.ts";
 import { checkPackagePath, folderOfPackage, packageAt } from "../base/packages.ts";
 import { list } from "../os/files.ts";
-import type { Session } from "./trust.ts";
-import { addPackage, checkTrust } from "./trust.ts";
+import { addPackage, checkTrust, type Session } from "./trust.ts";
 import { findWorkspace } from "./workspace.ts";
 
 const PACKAGE_FILE =

@@ -191,6 +191,19 @@ test.each([
   }
 });
 
+test("every table shows what a start delivers, for an alias and for a key's id too", async () => {
+  const user = await User.withVault({ REAL: canary(), AWS_ACCESS_KEY_ID: canary(), AWS_SECRET_ACCESS_KEY: canary() });
+  await user.ok(["set", "ALIAS", "--from", "secret:REAL"]);
+  await user.ok(["edit", "REAL", "--agent", "real"]);
+  await user.ok(["bind", "AWS_SECRET_ACCESS_KEY", "--aws", "s3", "--region", "eu-west-1"]);
+  expect((await user.ok(["sandbox", "--", "true"])).stderr).toMatch(/brokered: AWS_ACCESS_KEY_ID .*real: ALIAS, REAL/);
+  for (const command of ["list", "review"]) {
+    expect((await user.ok([command])).stdout).toMatch(/^ALIAS .* real .*\nAWS_ACCESS_KEY_ID .* placeholder/m);
+  }
+  expect((await user.ok(["get", "ALIAS"])).stdout).toMatch(/an agent gets +real/);
+  expect((await user.json(["doctor"])).checks.map(({ name }) => name)).not.toContain("review");
+});
+
 test("doctor fails on a binding that its value has outgrown", async () => {
   const user = await User.withVault({ REDIS_URL: canary() });
   await user.ok(["bind", "REDIS_URL", "localhost:6390"]);

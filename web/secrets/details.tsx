@@ -3,8 +3,7 @@ import { useState } from "preact/hooks";
 import type { Binding } from "../../src/base/binding.ts";
 import { type GuestDelivery, guestDelivery } from "../../src/base/guest-delivery.ts";
 import { describeBinding, protocolOf } from "../../src/protocols/kinds.ts";
-import type { SecretInfo, VersionInfo } from "../../src/vault/secrets/secret-info.ts";
-import { deliveryFacts } from "../../src/vault/secrets/secret-info.ts";
+import { deliveryFacts, type SecretInfo, type VersionInfo } from "../../src/vault/secrets/secret-info.ts";
 import { Button, IconButton } from "../kit/buttons.tsx";
 import { count } from "../kit/format.ts";
 import { useLoaded } from "../kit/loading.ts";
@@ -18,6 +17,8 @@ const VERSIONS_AT_A_TIME = 8;
 
 interface Props {
   readonly secret: SecretInfo;
+  /** The same, with the facts that it has from other secrets. */
+  readonly inForce: SecretInfo;
   readonly removed: boolean;
   onTask(task: Task): void;
 }
@@ -62,7 +63,7 @@ export function Details({ onClose, ...props }: Props & { onClose(): void }): VNo
         )}
       </div>
       <div class="card-item">
-        <Facts secret={secret} />
+        <Facts secret={secret} inForce={props.inForce} />
       </div>
       {!removed && <Bindings {...props} />}
       <History key={secret.key} {...props} />
@@ -79,7 +80,7 @@ const SANDBOX_GETS: Readonly<Record<GuestDelivery["kind"], string>> = {
   withheld: "Nothing",
 };
 
-function Facts({ secret }: { secret: SecretInfo }): VNode {
+function Facts({ secret, inForce }: Pick<Props, "secret" | "inForce">): VNode {
   return (
     <dl class="facts">
       <dt>Kind</dt>
@@ -90,7 +91,7 @@ function Facts({ secret }: { secret: SecretInfo }): VNode {
         {secret.type !== "string" && `, ${secret.type}`}
       </dd>
       <dt>A sandbox gets</dt>
-      <dd>{SANDBOX_GETS[guestDelivery(deliveryFacts(secret)).kind]}</dd>
+      <dd>{SANDBOX_GETS[guestDelivery(deliveryFacts(inForce)).kind]}</dd>
       {secret.inherited_from && (
         <>
           <dt>Inherited from</dt>

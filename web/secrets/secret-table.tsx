@@ -1,8 +1,7 @@
 import type { VNode } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { guestDelivery } from "../../src/base/guest-delivery.ts";
-import type { SecretInfo } from "../../src/vault/secrets/secret-info.ts";
-import { deliveryFacts } from "../../src/vault/secrets/secret-info.ts";
+import { deliveryFacts, type SecretInfo } from "../../src/vault/secrets/secret-info.ts";
 import { IconButton } from "../kit/buttons.tsx";
 import { Ago, Badge, Foreign } from "../kit/text.tsx";
 import { canCopy } from "./tasks.tsx";
@@ -13,6 +12,8 @@ const HEAD_PIXELS = 36;
 const SPARE_ROWS = 10;
 
 interface Actions {
+  /** Adds the facts that a secret has from others. */
+  borrow(secret: SecretInfo): SecretInfo;
   onChoose(key: string): void;
   onCopy?(secret: SecretInfo): void;
 }
@@ -101,7 +102,7 @@ interface RowProps extends Actions {
   readonly tabIndex: number;
 }
 
-function Row({ secret, number, chosen, tabIndex, onChoose, onCopy }: RowProps): VNode {
+function Row({ secret, number, chosen, tabIndex, borrow, onChoose, onCopy }: RowProps): VNode {
   const { key, reference, tags } = secret;
   return (
     <tr class={chosen ? "secret chosen" : "secret"} aria-rowindex={number} onClick={() => onChoose(key)}>
@@ -120,7 +121,7 @@ function Row({ secret, number, chosen, tabIndex, onChoose, onCopy }: RowProps): 
         )}
       </td>
       <td>
-        <Destination secret={secret} />
+        <Destination secret={borrow(secret)} />
       </td>
       <td class="if-wide">
         <span class="row tight">

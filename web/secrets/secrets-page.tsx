@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
-import type { SecretInfo } from "../../src/vault/secrets/secret-info.ts";
+import { KINDS } from "../../src/protocols/kinds.ts";
+import { type SecretInfo, withBorrowedFacts } from "../../src/vault/secrets/secret-info.ts";
 import { Button } from "../kit/buttons.tsx";
 import { count } from "../kit/format.ts";
 import { useLoaded } from "../kit/loading.ts";
@@ -23,6 +24,7 @@ export function SecretsPage(): VNode {
   const { data, error, reload } = useLoaded(`${place.name} ${removed}`, () => place.list<SecretInfo[]>({ removed }));
   const all = data ?? [];
   const shown = useMemo(() => matching(all, filter), [data, filter]);
+  const borrow = useMemo(() => withBorrowedFacts(all, KINDS), [data]);
   const secret = all.find(({ key }) => key === view.key);
 
   const choose = (key = ""): void => show({ key });
@@ -60,6 +62,7 @@ export function SecretsPage(): VNode {
               <SecretTable
                 key={JSON.stringify([place.name, filter])}
                 secrets={shown}
+                borrow={borrow}
                 chosen={secret}
                 onChoose={choose}
                 onCopy={removed ? undefined : (each) => setTask({ kind: "copy", secret: each })}
@@ -73,7 +76,15 @@ export function SecretsPage(): VNode {
             data && <Nothing filtered={all.length > 0} removed={removed} onClear={() => setFilter(NO_FILTER)} />
           )}
         </section>
-        {secret && <Details secret={secret} removed={removed} onTask={setTask} onClose={() => choose()} />}
+        {secret && (
+          <Details
+            secret={secret}
+            inForce={borrow(secret)}
+            removed={removed}
+            onTask={setTask}
+            onClose={() => choose()}
+          />
+        )}
       </div>
       {task && <TaskDialog task={task} onDone={done} onClose={() => setTask(undefined)} />}
     </>

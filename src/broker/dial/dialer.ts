@@ -1,8 +1,13 @@
 import { once } from "node:events";
 import { connect, isIP, type LookupFunction, type Socket } from "node:net";
 import { networkInterfaces } from "node:os";
-import type { TLSSocket } from "node:tls";
-import { checkServerIdentity, connect as connectTls, createSecureContext, type SecureContext } from "node:tls";
+import {
+  checkServerIdentity,
+  connect as connectTls,
+  createSecureContext,
+  type SecureContext,
+  type TLSSocket,
+} from "node:tls";
 import { classifyAddress } from "../../base/net/address.ts";
 import { isAddress, type Scheme, type Target, unbracketed } from "../../base/net/host.ts";
 import type { Origin } from "../../base/net/messages.ts";

@@ -1,7 +1,9 @@
 import { checkKeyName } from "../../base/names.ts";
 import { action, type Context, type UnseenCommand } from "../../kit/cli/command.ts";
 import { localTime } from "../../kit/cli/output.ts";
+import { KINDS } from "../../protocols/kinds.ts";
 import { formatAddress, listSecrets, secretHistory } from "../../vault/listing.ts";
+import { withBorrowedFacts } from "../../vault/secrets/secret-info.ts";
 import { agentGets, kindOf, notePackages, sizeOf } from "../secret-text.ts";
 
 export function register(program: UnseenCommand): void {
@@ -27,13 +29,14 @@ async function list(context: Context, { tag, removed }: { tag?: string[]; remove
   const workspace = await context.workspace();
   const { address, manifest } = workspace;
   const secrets = await listSecrets(context.database, workspace, { tags: tag, removed });
+  const borrow = withBorrowedFacts(tag ? await listSecrets(context.database, workspace) : secrets, KINDS);
   const rows = secrets.map((secret) => [
     secret.key,
     kindOf(secret),
     secret.scope,
     secret.type,
     secret.hosts.join(", "),
-    secret.kind === "plain" && secret.agent === "auto" ? "" : agentGets(secret).text.replace(/ for .*/, ""),
+    secret.kind === "plain" && secret.agent === "auto" ? "" : agentGets(borrow(secret)).text.replace(/ for .*/, ""),
     secret.reference ?? "",
     secret.inherited_from ?? "",
     secret.tags.join(", "),

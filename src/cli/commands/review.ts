@@ -10,7 +10,6 @@ import type { Session } from "../../project/trust.ts";
 import { formatAddress, listSecrets } from "../../vault/listing.ts";
 import {
   adviceOn,
-  afterChoice,
   applyReview,
   deliveryOf,
   needsPassword,
@@ -84,9 +83,9 @@ async function run(context: Context, { yes }: { yes?: boolean }): Promise<void> 
   }
 
   const rows = items.map((item) => {
-    const secret = afterChoice(item.secret, choices.get(item) ?? {});
-    const changed = agentGets(secret).text !== agentGets(item.secret).text;
-    const suggested = agentGets(afterChoice(item.secret, item.suggestion)).text;
+    const secret = item.after(choices.get(item));
+    const changed = agentGets(secret).text !== agentGets(item.after()).text;
+    const suggested = agentGets(item.after(item.suggestion)).text;
     const pending = !choices.has(item) && suggested !== agentGets(secret).text;
     return { item, secret, changed, suggestion: pending ? suggested : null };
   });

@@ -8,12 +8,12 @@ import { action, type Context, type UnseenCommand, usageError, wholeNumber } fro
 import { localTime } from "../../kit/cli/output.ts";
 import { openSession, readValue } from "../../kit/cli/unlocking.ts";
 import { isTerminal } from "../../os/terminal/terminal.ts";
-import { describeBinding } from "../../protocols/kinds.ts";
+import { describeBinding, KINDS } from "../../protocols/kinds.ts";
 import { describeSecret, formatAddress, listSecrets } from "../../vault/listing.ts";
 import { setSecret } from "../../vault/secrets/put.ts";
 import { revealSecret } from "../../vault/secrets/reading.ts";
 import { storedDataWarnings } from "../../vault/secrets/review.ts";
-import type { SecretInfo } from "../../vault/secrets/secret-info.ts";
+import { type SecretInfo, withBorrowedFacts } from "../../vault/secrets/secret-info.ts";
 import type { Facts } from "../../vault/secrets/secret-rows.ts";
 import { editSecrets, guardedPart, removeSecrets, restoreSecret } from "../../vault/secrets/secrets.ts";
 import { agentGets, kindOf, sizeOf } from "../secret-text.ts";
@@ -117,8 +117,9 @@ async function runGet(context: Context, key: string, { reveal }: { reveal?: bool
     declared === undefined ? await describeSecret(context.database, { address, manifest }, key) : undefined;
   const facts = secret ?? { key, kind: "secret", reference: declared, length: null };
   if (!reveal && facts.kind === "secret") {
+    const gets = secret && agentGets((await borrowing(context))(secret)).text;
     return out.result(facts, () =>
-      secret ? describe(context, secret) : `${key} comes from ${declared}, as unseen.toml says`,
+      secret ? describe(context, secret, gets) : `${key} comes from ${declared}, as unseen.toml says`,
     );
   }
   using value = await revealSecret(
@@ -137,7 +138,11 @@ async function runGet(context: Context, key: string, { reveal }: { reveal?: bool
   if (isTerminal(1) && bytes.at(-1) !== 0x0a) out.write("\n");
 }
 
-function describe({ out }: Context, secret: SecretInfo): string[] {
+async function borrowing(context: Context): Promise<(secret: SecretInfo) => SecretInfo> {
+  return withBorrowedFacts(await listSecrets(context.database, await context.workspace()), KINDS);
+}
+
+function describe({ out }: Context, secret: SecretInfo, gets = ""): string[] {
   const rows = [
     ["key", secret.key],
     ["value", sizeOf(secret)],
@@ -146,7 +151,7 @@ function describe({ out }: Context, secret: SecretInfo): string[] {
     ["type", secret.type],
     ["version", `${secret.version}, changed ${localTime(secret.updated_at)}`],
     ...secret.bindings.map((binding) => ["bound to", describeBinding(binding)]),
-    ["an agent gets", agentGets(secret).text],
+    ["an agent gets", gets],
     ["inherited from", secret.inherited_from ?? ""],
     ["tags", secret.tags.join(", ")],
     ["description", secret.description],
@@ -168,9 +173,12 @@ async function runEdit(context: Context, keys: string[], flags: EditFlags): Prom
   const before = [{ agent: "auto" } as const, ...stored.filter(({ key }) => names.includes(key))];
   const session = await openSession(context, before.map((secret) => guardedPart(secret, edit)).find(Boolean));
   const secrets = await editSecrets(session, names, edit);
-  if (edit.agent) storedDataWarnings(secrets).forEach(context.warn);
+  const borrow = edit.agent && (await borrowing(context));
+  if (borrow) storedDataWarnings(secrets.map(borrow)).forEach(context.warn);
   context.out.result(secrets, () =>
-    secrets.map((secret) => `Changed ${secret.key}${edit.agent ? `; an agent gets: ${agentGets(secret).text}` : ""}`),
+    secrets.map(
+      (secret) => `Changed ${secret.key}${borrow ? `; an agent gets: ${agentGets(borrow(secret)).text}` : ""}`,
+    ),
   );
 }
 

@@ -10,7 +10,7 @@ import { EXPORT_FORMATS, type ExportFormat } from "../../vault/formats/export-fi
 import { formatAddress } from "../../vault/listing.ts";
 import { importFile } from "../../vault/secrets/import.ts";
 import { exportSecrets } from "../../vault/secrets/reading.ts";
-import { adviceOn, afterChoice, openReview, type ReviewChoice, type ReviewItem } from "../../vault/secrets/review.ts";
+import { adviceOn, openReview, type ReviewChoice, type ReviewItem } from "../../vault/secrets/review.ts";
 import { findCredentialFiles } from "../../wall/credential-files/find.ts";
 import { agentGets, notePackages } from "../secret-text.ts";
 import { isInteractive, reviewOnScreen } from "./review.ts";
@@ -70,16 +70,12 @@ async function runImport(context: Context, file: string, { remove, review, ...op
   using stored = await openReview(session, { packages: false });
   const items = stored.items.filter(({ key }) => names.has(key));
   const choices = asks ? await reviewOnScreen(context, session, items) : new Map<ReviewItem, ReviewChoice>();
-  const chosen = new Map([...choices].map(([{ key, secret }, choice]) => [key, afterChoice(secret, choice)]));
-  const keys = imported.map(({ secret, outcome, reason, provider }) => ({
-    ...(chosen.get(secret.key) ?? secret),
-    outcome,
-    reason,
-    provider,
-  }));
+  const chosen = new Map(items.map((item) => [item.key, item.after(choices.get(item))]));
+  const keys = imported.map(({ secret, outcome, reason, provider }) => ({ ...secret, outcome, reason, provider }));
+  const shown = keys.map((each) => ({ ...each, ...chosen.get(each.key) }));
   const table = out.table(
     ["KEY", "KIND", "SCOPE", "AN AGENT GETS", "WHY", ""],
-    keys.map((each) => [
+    shown.map((each) => [
       each.key,
       each.kind,
       each.scope,
@@ -88,7 +84,7 @@ async function runImport(context: Context, file: string, { remove, review, ...op
       each.outcome === "created" ? "" : each.outcome,
     ]),
   );
-  const secrets = keys.filter(({ kind }) => kind === "secret").map((each) => [each.key, agentGets(each)]);
+  const secrets = shown.filter(({ kind }) => kind === "secret").map((each) => [each.key, agentGets(each)]);
   if (asks && secrets.length > 0) out.write(`${out.table(["SECRET", "AN AGENT GETS"], secrets).join("\n")}\n`);
   for (const warning of result.warnings) out.warn(warning);
 
@@ -112,7 +108,7 @@ async function runImport(context: Context, file: string, { remove, review, ...op
   if (result.onDisk && !wanted && !offered)
     out.note(result.needed ?? `${file} still holds the values in the clear; import it with --remove to delete it.`);
   for (const { text, command } of asks ? [] : adviceOn(items)) out.note(`${text}: ${command}`);
-  if (!asks && keys.some((each) => each.outcome === "created" && agentGets(each).text === "stand-in")) {
+  if (!asks && shown.some((each) => each.outcome === "created" && agentGets(each).text === "stand-in")) {
     out.note(
       "A stand-in is a made-up value of the same form. To bind one to its service, or to choose otherwise: unseen review",
     );

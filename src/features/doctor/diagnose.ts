@@ -130,7 +130,7 @@ async function checkProject(context: Context, vault: Vault | undefined, findings
   if (listed("withheld")) findings.add("withheld", "note", listed("withheld"));
 
   using review = session && (await openReview(session));
-  const reviewed = review?.items.map(({ key, secret }) => ({ ...secret, key })) ?? secrets;
+  const reviewed = review?.items.map(({ key, after }) => ({ ...after(), key })) ?? secrets;
   for (const warning of storedDataWarnings(reviewed)) findings.add("stand-ins", "note", warning);
   const waiting = reviewed.filter(awaitsReview);
   if (waiting.length > 0) {

@@ -1,7 +1,7 @@
-import type { Binding, Companion } from "../../base/binding.ts";
+import type { Companion } from "../../base/binding.ts";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
-import type { DeliveryFacts } from "../../base/guest-delivery.ts";
+import { aliasFacts, type DeliveryFacts } from "../../base/guest-delivery.ts";
 import { checkValue, DEFAULT_VALUE_TYPE, type ValueType } from "../../base/values/value-types.ts";
 import type { AuditEvent } from "../audit-chain.ts";
 import { layeredSecret, layeredSecrets, notSet } from "../listing.ts";
@@ -18,7 +18,6 @@ import { readVersion } from "./secret-rows.ts";
 export interface SecretSpec extends DeliveryFacts {
   readonly key: string;
   readonly type: ValueType;
-  readonly bindings: readonly Binding[];
   /** The other variables to which it lends its bindings. */
   readonly companions?: readonly Companion[];
   /** The names through which it is reached, other than its own. */
@@ -124,7 +123,6 @@ export class Contents {
     return this.#referred(factsOf(row), row.reference, [...trail, key]);
   }
 
-  /** An alias is as restricted as what it names, and has its bindings and delivery unless it has its own. */
   async #referred(facts: Facts, text: string, trail: readonly string[]): Promise<SecretSpec> {
     const reference = parseReference(text);
     if (reference.scheme !== "secret" && this.#session.user.storedOnly) {
@@ -139,12 +137,7 @@ export class Contents {
     const target = await this.#named(reference.key, trail);
     return {
       ...facts,
-      kind: target.kind,
-      scope: target.scope === "client" ? "client" : facts.scope,
-      signOnly: facts.signOnly || target.signOnly,
-      bindings: facts.bindings.length > 0 ? facts.bindings : target.bindings,
-      agent: facts.agent === "auto" ? target.agent : facts.agent,
-      standIn: facts.standIn === "none" ? target.standIn : facts.standIn,
+      ...aliasFacts(facts, target),
       via: [target.key, ...target.via],
       origin: target.origin,
     };
@@ -199,5 +192,5 @@ function bare(key: string): Facts {
 
 function factsOf(row: CurrentSecret): Facts {
   const secret = secretInfo(row);
-  return { ...deliveryFacts(secret), key: secret.key, type: secret.type, bindings: secret.bindings, via: [] };
+  return { ...deliveryFacts(secret), key: secret.key, type: secret.type, via: [] };
 }

@@ -9,13 +9,13 @@ import { someNames } from "../../base/text/messages.ts";
 import { credentialShape } from "../../base/values/classify.ts";
 import { isFiller } from "../../base/values/filler.ts";
 import { protectsStoredData } from "../../base/values/stand-in/encrypts.ts";
-import { isAt, layersAt } from "../listing.ts";
+import { isAt, layersAt, listSecrets } from "../listing.ts";
 import type { Change, VaultSession } from "../session.ts";
 import { liveSecrets } from "../store/secrets.ts";
 import { addBindings } from "./bindings.ts";
 import { classifyTogether } from "./classify-together.ts";
 import { storedAddresses, UNFILLED } from "./put.ts";
-import { deliveryFacts, type SecretInfo, secretInfo } from "./secret-info.ts";
+import { deliveryFacts, type SecretInfo, secretInfo, withBorrowedFacts } from "./secret-info.ts";
 import { readVersion, soundSecret, writeSecret } from "./secret-rows.ts";
 import { editSecret, guardedPart } from "./secrets.ts";
 
@@ -49,6 +49,8 @@ export interface ReviewItem {
   readonly usual?: readonly Binding[];
   /** What is wrong with it or could be better, and the command for that. */
   readonly advice?: Advice;
+  /** The facts that would decide how a guest gets it, after that choice. */
+  after(choice?: ReviewChoice): SecretInfo;
   whyNotBound(binding: Binding): string | undefined;
 }
 
@@ -94,7 +96,7 @@ export function needsPassword({ secret }: ReviewItem, choice: ReviewChoice): boo
 }
 
 /** The secret's facts as they would be after the choice. */
-export function afterChoice(secret: SecretInfo, choice: ReviewChoice): SecretInfo {
+function afterChoice(secret: SecretInfo, choice: ReviewChoice): SecretInfo {
   const bindings = choice.plain ? [] : [...secret.bindings, ...(choice.bind ?? [])];
   return {
     ...secret,
@@ -151,11 +153,12 @@ async function itemsOf(change: Change, keyOf: (name: string) => string, owner: D
     values.set(row.name, (await readVersion(change, row)).value);
   const judged = classifyTogether(new Map([...values].map(([name, value]) => [name, value.expose().toString()])));
   const siblings = await storedAddresses(change);
+  const borrow = withBorrowedFacts(await listSecrets(queries, change.lookup), kinds);
   return rows.map(secretInfo).map((secret) => {
     const value = values.get(secret.key);
     const usable = secret.kind === "secret" && !secret.sign_only;
     const service = usable && value ? serviceOf(kinds, secret.key, value.expose(), siblings) : undefined;
-    const looksPlain = awaitsReview(secret) && judged.get(secret.key)?.kind === "plain";
+    const looksPlain = awaitsReview(borrow(secret)) && judged.get(secret.key)?.kind === "plain";
     const undecided = usable && secret.agent === "auto" && secret.stand_in !== "accepted";
     const key = keyOf(secret.key);
     return {
@@ -167,6 +170,7 @@ async function itemsOf(change: Change, keyOf: (name: string) => string, owner: D
       suggestion: looksPlain ? { plain: true } : { acceptStandIn: undecided || undefined },
       usual: service?.bindings,
       advice: adviceFor(kinds, { key, secret, value, service: undecided ? service : undefined }),
+      after: (choice = {}) => borrow(afterChoice(secret, choice)),
       whyNotBound: (binding) => kinds.whyUnusable(secret.key, value?.expose(), binding)?.cause,
     };
   });

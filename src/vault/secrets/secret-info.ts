@@ -1,7 +1,7 @@
-import type { Binding } from "../../base/binding.ts";
+import type { Binding, BindingKinds } from "../../base/binding.ts";
 import { IV_BYTES, TAG_BYTES } from "../../base/crypto/ciphertext.ts";
 import { UnseenError } from "../../base/errors.ts";
-import type { AgentChoice, DeliveryFacts, StandInState } from "../../base/guest-delivery.ts";
+import { type AgentChoice, aliasFacts, type DeliveryFacts, type StandInState } from "../../base/guest-delivery.ts";
 import type { Scope } from "../../base/values/classify.ts";
 import type { ValueType } from "../../base/values/value-types.ts";
 import type { CurrentSecret, VersionFacts } from "../store/secrets.ts";
@@ -56,6 +56,29 @@ export function secretInfo(row: CurrentSecret): SecretInfo {
 
 export function deliveryFacts({ kind, scope, sign_only, bindings, agent, stand_in }: SecretInfo): DeliveryFacts {
   return { kind, scope, signOnly: sign_only, bindings, agent, standIn: stand_in };
+}
+
+/**
+ * For showing how a guest gets a secret where no start is planned. Gives a secret the facts that it has from the others
+ * of its place: an alias those of what it names, and a companion the bindings that it is lent.
+ */
+export function withBorrowedFacts(all: readonly SecretInfo[], kinds: BindingKinds): (secret: SecretInfo) => SecretInfo {
+  const byReference = new Map(all.map((secret) => [`secret:${secret.key}`, secret]));
+  const lent = Map.groupBy(kinds.companions(all.flatMap(({ bindings }) => bindings)), ({ key }) => key);
+  const follow = (secret: SecretInfo, trail: readonly string[]): SecretInfo => {
+    const named = trail.includes(secret.key) ? undefined : byReference.get(secret.reference ?? "");
+    if (!named) return secret;
+    const { signOnly, standIn, ...facts } = aliasFacts(
+      deliveryFacts(secret),
+      deliveryFacts(follow(named, [...trail, secret.key])),
+    );
+    return { ...secret, ...facts, sign_only: signOnly, stand_in: standIn };
+  };
+  return (secret) => {
+    const followed = follow(secret, []);
+    const bindings = [...followed.bindings, ...(lent.get(secret.key) ?? []).map(({ binding }) => binding)];
+    return { ...followed, bindings, hosts: [...new Set(bindings.map(({ host }) => host))] };
+  };
 }
 
 export function versionInfo(row: VersionFacts): VersionInfo {

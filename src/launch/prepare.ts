@@ -1,6 +1,6 @@
 /** The steps that every start shares: plan from names, put it on record, and only then resolve. */
 
-import type { SecretMap } from "../base/crypto/secret-value.ts";
+import type { SecretMap, SecretValue } from "../base/crypto/secret-value.ts";
 import { UnseenError } from "../base/errors.ts";
 import { MIN_REDACTED_BYTES, Redactor } from "../base/redact/redactor.ts";
 import {
@@ -89,6 +89,20 @@ export async function auditAndResolve(
     [Symbol.dispose](): void {
       redactor[Symbol.dispose]();
       recordRedactor[Symbol.dispose]();
+      values[Symbol.dispose]();
+    },
+  };
+}
+
+/** Takes over values that did not come from the vault. Only those named in `redacted` are secret. */
+export function resolvedAs(values: SecretMap, redacted: readonly string[] = []): Resolved {
+  const redactor = new Redactor(redacted.map((name) => ({ name, value: values.get(name) as SecretValue })));
+  return {
+    values,
+    redactor,
+    recordRedactor: redactor,
+    [Symbol.dispose](): void {
+      redactor[Symbol.dispose]();
       values[Symbol.dispose]();
     },
   };

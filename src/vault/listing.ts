@@ -62,6 +62,11 @@ export function formatAddress({ project, environment, folder }: Address): string
   return [project, environment, folder].filter(Boolean).join("/");
 }
 
+/** The command that stores a key at this address, from any folder. */
+export function setCommand(key: string, { project, environment, folder }: Address): string {
+  return `unseen set ${key} --project ${project} --env ${environment}${folder && ` --folder ${folder}`}`;
+}
+
 export async function listProjects(queries: Queries): Promise<ProjectInfo[]> {
   const projects: ProjectInfo[] = [];
   for (const { name } of (await allProjects(queries)).filter(isLive)) {

@@ -1,8 +1,8 @@
 import { beforeAll, expect, test } from "bun:test";
 import { chmodSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { connect } from "../features/mcp/support.ts";
 import { User } from "../support/cli.ts";
+import { connect } from "../support/mcp.ts";
 import { canary, tool } from "../support/scratch.ts";
 import { startUpstream } from "../support/upstream.ts";
 

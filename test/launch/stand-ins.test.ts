@@ -2,8 +2,8 @@ import { expect, test } from "bun:test";
 import { generateKeyPairSync, randomBytes } from "node:crypto";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { connect } from "../features/mcp/support.ts";
 import { User } from "../support/cli.ts";
+import { connect } from "../support/mcp.ts";
 import { canary, until } from "../support/scratch.ts";
 import { startUpstream } from "../support/upstream.ts";
 

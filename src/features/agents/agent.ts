@@ -2,10 +2,8 @@
 
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import { type ConfigTable, valueAt } from "../../kit/mcp-config/changes.ts";
-import { OTHER_CLIENT } from "../../kit/mcp-config/clients.ts";
 import { findCredentials } from "../../kit/mcp-config/credentials.ts";
-import { serverEntries } from "../../kit/mcp-config/entries.ts";
+import { type ConfigTable, serverEntries, valueAt } from "../../kit/mcp-config/entries.ts";
 import type { Agent } from "../../launch/extensions.ts";
 import { inspect, trace } from "../../os/files.ts";
 import type { WallSpec } from "../../wall/types.ts";
@@ -61,7 +59,7 @@ function cleanSettings(name: string, path: string): string {
 /** A server with a credential in its arguments or its URL is left out whole. */
 function cleaned(settings: unknown): ConfigTable {
   const kept = withoutPrivateTables(settings) as ConfigTable;
-  for (const entry of serverEntries(kept).filter((each) => findCredentials(each, OTHER_CLIENT).length > 0)) {
+  for (const entry of serverEntries(kept).filter((each) => findCredentials(each, { expands: "braced" }).length > 0)) {
     Reflect.deleteProperty(valueAt(kept, entry.path.slice(0, -1)) as ConfigTable, entry.name);
   }
   return kept;

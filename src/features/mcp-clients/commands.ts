@@ -1,4 +1,7 @@
-/** The commands that work on other servers and on clients' configs. */
+/**
+ * Keeps credentials out of MCP clients' configs, and gives them to the servers that refer to them. A config's text and
+ * a server's output are distrusted: neither is shown unless masked or redacted, and no edit writes a credential.
+ */
 
 import { Argument } from "commander";
 import { UnseenError } from "../../base/errors.ts";
@@ -6,8 +9,8 @@ import { action, type Context, UnseenCommand, usageError, wholeNumber } from "..
 import { withServerFlags } from "../../kit/cli/launch-flags.ts";
 import { count, inert, type Output } from "../../kit/cli/output.ts";
 import { openVault } from "../../kit/cli/unlocking.ts";
-import { CLIENTS, type Client } from "../../kit/mcp-config/clients.ts";
 import type { Vault } from "../../vault/vault.ts";
+import { CLIENTS, type Client } from "./clients.ts";
 import type { Protected } from "./protect.ts";
 
 interface EditFlags {
@@ -85,7 +88,7 @@ async function install(context: Context, id: string, serverFlags: string[], opti
   const { out } = context;
   // A mistake here would otherwise show only in the client's log.
   withServerFlags(new UnseenCommand("unseen mcp")).exitOverride().parse(serverFlags, { from: "user" });
-  const { installServer } = await import("./install.ts");
+  const { installServer } = await import("./edit.ts");
   const { addressFlags } = await import("./configs.ts");
   const client = CLIENTS.find((each) => each.id === id) as Client;
   const flags = [...addressFlags(context.flags), ...serverFlags];
@@ -182,7 +185,7 @@ async function wrap(context: Context, argv: string[], { url, header = [], sse }:
       const { wrapCommand } = await import("./wrap.ts");
       return await wrapCommand(context, context.flags, argv);
     }
-    const { wrapRemote } = await import("./bridge.ts");
+    const { wrapRemote } = await import("./remote.ts");
     await wrapRemote(context, context.flags, { url, headers: header, sse });
     return 0;
   } catch (error) {

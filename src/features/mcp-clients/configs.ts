@@ -1,18 +1,19 @@
 /** Finds, reads and replaces the config files of MCP clients. */
+
 import { chmodSync, chownSync, existsSync, mkdirSync, realpathSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { UnseenError } from "../../base/errors.ts";
 import { isWithin } from "../../base/file-rules.ts";
-import { CLIENTS, type Client, type Dialect, OTHER_CLIENT } from "../../kit/mcp-config/clients.ts";
 import { fileError, readBounded, StagedFile } from "../../os/files.ts";
 import { findManifestFile } from "../../project/workspace.ts";
 import { vaultHome } from "../../vault/home.ts";
 import type { Address } from "../../vault/listing.ts";
 import type { Surroundings } from "../../vault/session.ts";
 import { installation } from "../../wall/view/system.ts";
+import { CLIENTS, type Client, type Dialect, OTHER_CLIENT } from "./clients.ts";
 import { type ConfigText, decodeConfig } from "./config/config-text.ts";
-import { type Launcher, PORTABLE_COMMAND } from "./config/rewrite.ts";
+import { type Launcher, PORTABLE_COMMAND } from "./config/wrapping.ts";
 
 /** Claude Code keeps its history in the same file. */
 const MAX_CONFIG_BYTES = 128 * 1024 * 1024;

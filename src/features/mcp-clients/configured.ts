@@ -4,21 +4,34 @@ import { onCode, UnseenError } from "../../base/errors.ts";
 import { closest } from "../../base/text/messages.ts";
 import type { Finding } from "../../kit/cli/findings.ts";
 import { findCredentials } from "../../kit/mcp-config/credentials.ts";
-import { fieldsOf, type ServerEntry, serverEntries, wrapFlags } from "../../kit/mcp-config/entries.ts";
-import { referencedKeys } from "../../kit/mcp-config/references.ts";
+import { fieldsOf, type ServerEntry, serverEntries } from "../../kit/mcp-config/entries.ts";
 import { type Address, listSecrets } from "../../vault/listing.ts";
 import { Store } from "../../vault/open-store.ts";
 import type { Surroundings } from "../../vault/session.ts";
-import { type Outline, outlineOf } from "./config/outline.ts";
+import type { Dialect } from "./clients.ts";
+import { wrapFlags } from "./config/wrapping.ts";
 import { type Config, findConfigs, flaggedAddress, readConfig } from "./configs.ts";
-import { wrapWorkspace } from "./values.ts";
+import { referencedKeys, wrapWorkspace } from "./references.ts";
+
+export const MASK = "********";
+
+/** For each name, the secrets that its text refers to. A literal has none, and is never shown. */
+type References = Readonly<Record<string, readonly string[]>>;
+
+/** The server itself, behind any wrapper. */
+interface MaskedServer {
+  readonly command: readonly string[] | null;
+  readonly url: string | null;
+  readonly env: References;
+  readonly headers: References;
+}
 
 export interface Configured {
   readonly config: Config;
   readonly entry: ServerEntry;
 }
 
-export interface ServerSummary extends Outline {
+export interface ServerSummary extends MaskedServer {
   readonly name: string;
   readonly client: string;
   readonly file: string;
@@ -37,7 +50,7 @@ export async function listServers(user: Surroundings, file?: string): Promise<Se
     const { config, entry } = server;
     const summary = {
       ...{ name: entry.name, client: config.client.id, file: config.path, wrapped: wrapFlags(entry) !== undefined },
-      ...outlineOf(entry, config.client),
+      ...maskedServer(entry, config.client),
       ...{ references: referencesOf(entry), missing: [], plaintext: findCredentials(entry, config.client).length },
     };
     try {
@@ -107,6 +120,36 @@ function configuredServers(user: Surroundings, file?: string): Configured[] {
   });
 }
 
-function referencesOf({ fields }: ServerEntry): string[] {
+export function referencesOf({ fields }: ServerEntry): string[] {
   return referencedKeys(fields.map(({ text }) => text));
+}
+
+function maskedServer(entry: ServerEntry, dialect: Dialect): MaskedServer {
+  const credentials = findCredentials(entry, dialect);
+  const args = fieldsOf(entry, "arg").map((field) => {
+    const start = credentials.find((credential) => credential.field === field)?.start;
+    return start === undefined ? field.text : field.text.slice(0, start) + MASK;
+  });
+  const own = wrapFlags(entry);
+  const flagged = (flag: string): string[] => own?.filter((_, index) => own[index - 1] === flag) ?? [];
+  const [url] = [...fieldsOf(entry, "url").map(({ text }) => text), ...flagged("--url")];
+  const headers = flagged("--header").map((text) => ({ name: /^([\w-]+):/.exec(text)?.[1] ?? "", text }));
+  const command = own ? args.slice(own.length + 1) : [entry.command ?? "", ...args];
+  return {
+    command: url === undefined ? command : null,
+    url: url === undefined ? null : shortAddress(url),
+    env: referencesIn(fieldsOf(entry, "env")),
+    headers: referencesIn([...fieldsOf(entry, "header"), ...headers]),
+  };
+}
+
+/** The origin, and the path only if it is too plain to hold a credential. */
+export function shortAddress(text: string): string {
+  const url = URL.parse(text);
+  if (!url) return /^[${]+secret:[\w.-]+\}+$/.test(text) ? text : MASK;
+  return url.origin + (/^(?:\/[a-z\d]{0,10})*$/.test(url.pathname + url.search) ? url.pathname : "/…");
+}
+
+function referencesIn(fields: readonly { name: string; text: string }[]): References {
+  return Object.fromEntries(fields.map(({ name, text }) => [name, referencedKeys([text])]));
 }

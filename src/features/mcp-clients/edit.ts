@@ -1,17 +1,73 @@
 /** Edits single servers in a client's config. No edit writes a credential there. */
+
 import { UnseenError } from "../../base/errors.ts";
 import { checkKeyName, checkLabel } from "../../base/names.ts";
-import { type ConfigChange, type ConfigTable, changedData } from "../../kit/mcp-config/changes.ts";
-import { CLIENTS } from "../../kit/mcp-config/clients.ts";
 import { findCredentials } from "../../kit/mcp-config/credentials.ts";
-import { type ServerEntry, serverEntries } from "../../kit/mcp-config/entries.ts";
-import { fillReferences, referencedKeys, referenceTo } from "../../kit/mcp-config/references.ts";
+import {
+  type ConfigTable,
+  fieldsOf,
+  type Path,
+  type ServerEntry,
+  serverEntries,
+} from "../../kit/mcp-config/entries.ts";
 import type { Address } from "../../vault/listing.ts";
 import type { Surroundings } from "../../vault/session.ts";
+import { CLIENTS, type Client } from "./clients.ts";
+import { type ConfigChange, changedData, remove, set } from "./config/changes.ts";
 import { changeConfig } from "./config/config-text.ts";
-import { whyNotWrapped, wrapChanges } from "./config/rewrite.ts";
-import { addressFlags, configPlace, launcherFor, readConfig, writeConfig } from "./configs.ts";
+import { isUnseen, whyNotWrapped, wrapChanges } from "./config/wrapping.ts";
+import { addressFlags, type Config, configPlace, launcherFor, readConfig, writeConfig } from "./configs.ts";
 import type { Configured } from "./configured.ts";
+import { fillReferences, referencedKeys, referenceTo } from "./references.ts";
+
+const NAME = "unseen";
+
+export interface InstallRequest {
+  readonly client: Client;
+  readonly scope: "project" | "user";
+  /** For `unseen mcp`. With none, an entry that is there keeps its own. */
+  readonly flags: readonly string[];
+  readonly portable?: boolean;
+  readonly dryRun?: boolean;
+}
+
+export interface Installed {
+  readonly client: string;
+  readonly file: string;
+  readonly scope: "project" | "user";
+  readonly outcome: "added" | "updated" | "unchanged";
+  readonly command: string;
+  readonly args: readonly string[];
+}
+
+/** Adds Unseen's own server to a client, or brings its entry up to date. The user's other settings in it stay. */
+export function installServer(user: Surroundings, request: InstallRequest): Installed {
+  const { client, flags } = request;
+  const config = readConfig(configPlace(user, client, request.scope));
+  const path = [client.table, NAME];
+  const old = entryAt(config, path);
+  if (old && !isUnseen(old))
+    throw new UnseenError("ERR_EXISTS", `${config.path} has another server named ${NAME}`, "rename or remove it");
+
+  const { command, env } = launcherFor(user, request.portable);
+  const kept = old && flags.length === 0 ? fieldsOf(old, "arg").map(({ text }) => text) : [];
+  const args = kept.length > 0 ? kept : ["mcp", ...(client.serverFlags ?? []), ...flags];
+  const home = old && fieldsOf(old, "env").find(({ name }) => name === "UNSEEN_HOME");
+  const changes: ConfigChange[] = old
+    ? [
+        ...(old.command === command ? [] : [set([...path, "command"], command)]),
+        ...(Bun.deepEquals(old.settings.args, args) ? [] : [set([...path, "args"], args)]),
+        ...(env.UNSEEN_HOME && env.UNSEEN_HOME !== home?.text
+          ? [set([...path, "env", "UNSEEN_HOME"], env.UNSEEN_HOME)]
+          : []),
+        ...(home && !env.UNSEEN_HOME ? [remove(home.path)] : []),
+      ]
+    : [set(path, { command, args, ...(env.UNSEEN_HOME && { env }), ...client.settings })];
+  const edited = changeConfig(config.content, changes);
+  if (changes.length > 0 && !request.dryRun) writeConfig(config, edited);
+  const outcome = !old ? "added" : changes.length > 0 ? "updated" : "unchanged";
+  return { client: client.id, file: config.path, scope: config.scope, outcome, command, args };
+}
 
 /** A command or a URL. Its texts may hold references, in either spelling. */
 export interface NewServer {
@@ -33,8 +89,7 @@ export function addServer(user: Surroundings, server: NewServer): string {
   const config = readConfig(configPlace(user, client, server.scope));
   const name = checkLabel("server", server.name);
   const path = [client.table, name];
-  if (serverEntries(config.content.data).some((entry) => Bun.deepEquals(entry.path, path)))
-    throw new UnseenError("ERR_EXISTS", `${config.path} has a server named ${name} already`);
+  if (entryAt(config, path)) throw new UnseenError("ERR_EXISTS", `${config.path} has a server named ${name} already`);
 
   const { command: [command, ...args] = [], env, url, headers } = server;
   const written = JSON.stringify({
@@ -57,14 +112,13 @@ export function addServer(user: Surroundings, server: NewServer): string {
   }
   const how = { launcher: launcherFor(user), flags: addressFlags(server.address) };
   const [wrapped] = serverEntries(wrapChanges(entry, new Map(), how).reduce<unknown>(changedData, data) as ConfigTable);
-  writeConfig(config, changeConfig(config.content, [{ op: "set", path, value: wrapped?.settings }]));
+  writeConfig(config, changeConfig(config.content, [set(path, wrapped?.settings)]));
   return config.path;
 }
 
 /** Its secrets stay in the vault. */
 export function removeServer({ config, entry }: Configured): void {
-  const changes: ConfigChange[] = [{ op: "remove", path: entry.path }];
-  writeConfig(config, changeConfig(config.content, changes));
+  writeConfig(config, changeConfig(config.content, [remove(entry.path)]));
 }
 
 /** Points a server at another secret. */
@@ -72,9 +126,11 @@ export function changeReference({ config, entry }: Configured, from: string, to:
   const reference = referenceTo(checkKeyName(to), config.client.spelling);
   const fields = entry.fields.filter(({ text }) => referencedKeys([text]).includes(checkKeyName(from)));
   if (fields.length === 0) throw new UnseenError("ERR_NOT_FOUND", `${entry.name} does not refer to that secret`);
-  const changes = fields.map(({ path, text }) => {
-    const value = fillReferences(text, (key, written) => (key === from ? reference : written));
-    return { op: "set", path, value } as const;
-  });
+  const repointed = (key: string, written: string): string => (key === from ? reference : written);
+  const changes = fields.map(({ path, text }) => set(path, fillReferences(text, repointed)));
   writeConfig(config, changeConfig(config.content, changes));
+}
+
+function entryAt({ content }: Config, path: Path): ServerEntry | undefined {
+  return serverEntries(content.data).find((entry) => Bun.deepEquals(entry.path, path));
 }

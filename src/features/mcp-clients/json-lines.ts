@@ -1,15 +1,37 @@
-/** Redacts a stream of JSON messages, one a line, so that each stays valid and an innocent one stays byte for byte. */
+/** Splits and redacts a stream of JSON messages, one a line. */
 
 import { createScanner } from "jsonc-parser";
+import { UnseenError } from "../../base/errors.ts";
 import type { Redactor, RedactStream } from "../../base/redact/redactor.ts";
 import { isJson } from "../../base/values/value-types.ts";
 
+const MAX_LINE_BYTES = 64 * 1024 * 1024;
 const NEWLINE = 0x0a;
 const BACKSLASH = 0x5c;
-const INTERNAL_ERROR = -32603;
+export const INTERNAL_ERROR = -32603;
 /** A mark that stands where a whole object or array did. */
 const BARE_MARK = /(?<=[:,[]\s*)\[REDACTED:[\w.-]+\](?=\s*[,}\]])/g;
 
+/** Each line with its line break, and then whatever follows the last. */
+export async function* linesOf(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Buffer> {
+  let parts: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of chunks) {
+    for (let start = 0; start < chunk.length; ) {
+      const end = chunk.indexOf(NEWLINE, start) + 1 || chunk.length;
+      parts.push(chunk.subarray(start, end));
+      size += end - start;
+      if (size > MAX_LINE_BYTES) throw new UnseenError("ERR_TOO_LARGE", "a message is larger than the limit of 64 MiB");
+      start = end;
+      if (chunk[end - 1] !== NEWLINE) continue;
+      yield Buffer.concat(parts);
+      [parts, size] = [[], 0];
+    }
+  }
+  if (size > 0) yield Buffer.concat(parts);
+}
+
+/** Each message stays valid, and an innocent one stays byte for byte. */
 export class JsonLineRedactor {
   /** For lines that are not messages, where a value may span several. */
   #prose: RedactStream | undefined;

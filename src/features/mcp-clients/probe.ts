@@ -1,25 +1,26 @@
 /** Starts a configured server as its client would, lists its tools and stops it. */
+
 import { realpathSync } from "node:fs";
 import { resolve } from "node:path";
 import { Client } from "@modelcontextprotocol/sdk/client/index.js";
 import type { Transport } from "@modelcontextprotocol/sdk/shared/transport.js";
-import { JSONRPCMessageSchema } from "@modelcontextprotocol/sdk/types.js";
 import { version } from "../../../package.json";
 import { SecretMap, SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { withinTime } from "../../base/limits.ts";
 import { Redactor } from "../../base/redact/redactor.ts";
 import { findCredentials } from "../../kit/mcp-config/credentials.ts";
-import { type EntryField, fieldsOf, usesSse } from "../../kit/mcp-config/entries.ts";
+import { type EntryField, fieldsOf } from "../../kit/mcp-config/entries.ts";
 import { childEnvironment } from "../../os/process/environment.ts";
 import type { Command } from "../../os/process/types.ts";
 import type { Surroundings } from "../../vault/session.ts";
+import { usesSse } from "./config/wrapping.ts";
 import { launcherFor } from "./configs.ts";
 import { type Configured, findMissing } from "./configured.ts";
-import { linesOf } from "./lines.ts";
-import { remoteTransport } from "./remote.ts";
+import { linesOf } from "./json-lines.ts";
+import { missingReferences } from "./references.ts";
+import { parseMessage, remoteTransport } from "./remote.ts";
 import { ServerProcess } from "./server-process.ts";
-import { missingReferences } from "./values.ts";
 
 const MAX_LOG_CHARACTERS = 2000;
 const MAX_TOOL_PAGES = 100;
@@ -114,11 +115,9 @@ function expanded(text: string, { env }: Surroundings, { config }: Configured): 
 function pipeTransport(running: ServerProcess, user: Surroundings): Transport {
   const read = async (): Promise<void> => {
     for await (const line of linesOf(running.outputs.stdout)) {
-      try {
-        transport.onmessage?.(JSONRPCMessageSchema.parse(JSON.parse(line.toString())));
-      } catch {
-        user.warn("the server wrote a line to stdout that is not a message, which breaks some clients");
-      }
+      const message = parseMessage(line);
+      if (message) transport.onmessage?.(message);
+      else user.warn("the server wrote a line to stdout that is not a message, which breaks some clients");
     }
   };
   const closed = (): void => transport.onclose?.();

@@ -1,19 +1,23 @@
 /** Moves the credentials in a client's config into the vault. They are stored before the file is touched. */
 
 import { statSync } from "node:fs";
-import { type ConfigChange, valueAt } from "../../kit/mcp-config/changes.ts";
-import { type ConfigCredential, findCredentials } from "../../kit/mcp-config/credentials.ts";
-import { type ServerEntry, serverEntries, wrapFlags } from "../../kit/mcp-config/entries.ts";
-import { referencedKeys, referenceTo } from "../../kit/mcp-config/references.ts";
+import { SecretValue } from "../../base/crypto/secret-value.ts";
+import { type ConfigCredential, findCredentials, keyStem } from "../../kit/mcp-config/credentials.ts";
+import { fieldsOf, type ServerEntry, serverEntries, valueAt } from "../../kit/mcp-config/entries.ts";
 import { startSession } from "../../launch/session.ts";
+import type { Session } from "../../project/trust.ts";
 import { DEFAULT_ENVIRONMENT, findManifestFile } from "../../project/workspace.ts";
-import { type Address, formatAddress } from "../../vault/listing.ts";
-import type { Surroundings } from "../../vault/session.ts";
+import { type Address, formatAddress, isLive } from "../../vault/listing.ts";
+import { putSecret, storedAddresses } from "../../vault/secrets/put.ts";
+import { secretInfo } from "../../vault/secrets/secret-info.ts";
+import { readVersion } from "../../vault/secrets/secret-rows.ts";
+import type { Change, Surroundings } from "../../vault/session.ts";
 import type { Queries } from "../../vault/store/database.ts";
+import { findSecret } from "../../vault/store/secrets.ts";
 import type { Vault } from "../../vault/vault.ts";
+import type { ConfigChange } from "./config/changes.ts";
 import { changeConfig } from "./config/config-text.ts";
-import { MASK, shortAddress } from "./config/outline.ts";
-import { PORTABLE_COMMAND, whyNotWrapped, wrapChanges } from "./config/rewrite.ts";
+import { PORTABLE_COMMAND, whyNotWrapped, wrapChanges, wrapFlags } from "./config/wrapping.ts";
 import {
   addressFlags,
   type Config,
@@ -23,8 +27,8 @@ import {
   readConfig,
   writeConfig,
 } from "./configs.ts";
-import { keepCredentials, type StoredCredential } from "./keep.ts";
-import { wrapWorkspace } from "./values.ts";
+import { MASK, referencesOf, shortAddress } from "./configured.ts";
+import { referencedKeys, referenceTo, wrapWorkspace } from "./references.ts";
 
 /** Holds the credentials of servers that belong to no project. */
 const USER_PROJECT = "mcp";
@@ -58,6 +62,15 @@ export interface Protected {
 }
 
 type Found = readonly (readonly [ServerEntry, readonly ConfigCredential[]])[];
+
+interface StoredCredential {
+  readonly credential: ConfigCredential;
+  readonly key: string;
+  /** False if the vault already had this value under this name. */
+  readonly created: boolean;
+  readonly hosts: readonly string[];
+  readonly warnings: readonly string[];
+}
 
 /** One server's part of the work. */
 interface Move {
@@ -128,7 +141,7 @@ async function store(config: Config, found: Found, request: ProtectRequest): Pro
 /** Even with no credential in it: nothing resolves its references, or it names a path and is to be portable. */
 function needsRewriting(entry: ServerEntry, { portable }: ProtectRequest): boolean {
   if (wrapFlags(entry)) return portable === true && entry.command !== PORTABLE_COMMAND;
-  return referencedKeys(entry.fields.map(({ text }) => text)).length > 0;
+  return referencesOf(entry).length > 0;
 }
 
 /** An entry that is wrapped already keeps the place that it names. */
@@ -177,4 +190,61 @@ function maskedArguments(value: unknown): unknown {
     if (value[index - 1] === "--header") return word.replace(/: .*/s, `: ${MASK}`);
     return value[index - 1] === "--url" ? shortAddress(word) : word;
   });
+}
+
+/** Thrown to take back a rehearsal's transaction. */
+class Rehearsed {
+  constructor(readonly kept: StoredCredential[]) {}
+}
+
+/** All or none. A rehearsal gives the same answer and stores nothing. */
+async function keepCredentials(
+  session: Session,
+  found: ReadonlyMap<ServerEntry, readonly ConfigCredential[]>,
+  rehearse: boolean,
+): Promise<StoredCredential[]> {
+  const work = async (change: Change): Promise<StoredCredential[]> => {
+    const kept: StoredCredential[] = [];
+    for (const [entry, credentials] of found) {
+      for (const credential of credentials) kept.push(await keepOne(session, change, entry, credential));
+    }
+    if (rehearse) throw new Rehearsed(kept);
+    return kept;
+  };
+  return session.change(work, { create: true }).catch((thrown: unknown) => {
+    if (thrown instanceof Rehearsed) return thrown.kept;
+    throw thrown;
+  });
+}
+
+async function keepOne(
+  session: Session,
+  change: Change,
+  entry: ServerEntry,
+  credential: ConfigCredential,
+): Promise<StoredCredential> {
+  using content = SecretValue.copy(credential.value);
+  for (let attempt = 0; ; attempt++) {
+    const key = candidate(entry.name, credential.key, attempt);
+    if (session.workspace.manifest.secrets.has(key)) continue;
+    const row = await findSecret(change.queries, change.place.id, key);
+    if (row && isLive(row)) {
+      using stored = (await readVersion(change, change.place.project.checkSecret(row))).value;
+      if (row.sign_only || !stored.equals(content)) continue;
+      return { credential, key, created: false, hosts: secretInfo(row).hosts, warnings: [] };
+    }
+    const siblings = await storedAddresses(change);
+    for (const { name, text } of fieldsOf(entry, "env")) siblings.set(name, text);
+    // A header's credential is for that server, whichever provider it resembles.
+    const input = { key, content, plain: false, bind: entry.command !== undefined };
+    const { secret, warnings } = await putSecret(change, input, { action: "mcp-protect", siblings });
+    return { credential, key, created: true, hosts: secret.hosts, warnings };
+  }
+}
+
+/** KEY, then SERVER_KEY, then SERVER_KEY_2 and so on. */
+function candidate(server: string, key: string, attempt: number): string {
+  const stem = `${keyStem(server)}_`;
+  const qualified = key.startsWith(stem) ? key : stem + key;
+  return attempt === 0 ? key : attempt === 1 ? qualified : `${qualified}_${attempt}`;
 }

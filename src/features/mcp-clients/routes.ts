@@ -1,17 +1,19 @@
 /** A configured server runs outside every wall with real values, so all that starts or changes one needs the password. */
+
 import { z } from "zod";
 import { UnseenError } from "../../base/errors.ts";
 import type { ApiCall } from "../../kit/http/core.ts";
 import { type Route, route } from "../../kit/http/route.ts";
 import { password, texts, where } from "../../kit/http/schemas.ts";
-import { CLIENTS } from "../../kit/mcp-config/clients.ts";
-import { serverEntries, wrapFlags } from "../../kit/mcp-config/entries.ts";
+import { serverEntries } from "../../kit/mcp-config/entries.ts";
 import type { Surroundings } from "../../vault/session.ts";
+import { CLIENTS } from "./clients.ts";
+import { wrapFlags } from "./config/wrapping.ts";
 import { type ConfigFile, findConfigs, flaggedAddress, readConfig } from "./configs.ts";
 import { type Configured, listServers, type ServerSummary } from "./configured.ts";
 import { addServer, changeReference, removeServer } from "./edit.ts";
 import { protectConfig } from "./protect.ts";
-import { wrapWorkspace } from "./values.ts";
+import { wrapWorkspace } from "./references.ts";
 
 const TEST_MS = 60_000;
 

@@ -1,17 +1,16 @@
 /** Stands between a client and a server on stdio, and gives the server the secrets that its settings refer to. */
+
 import { errorCode } from "../../base/errors.ts";
 import type { Redactor } from "../../base/redact/redactor.ts";
-import { referencedKeys } from "../../kit/mcp-config/references.ts";
 import { childEnvironment } from "../../os/process/environment.ts";
 import { whenClientLeaves } from "../../os/process/signals.ts";
 import { Reader, writeAll } from "../../os/streams.ts";
 import type { Address } from "../../vault/listing.ts";
 import type { Surroundings } from "../../vault/session.ts";
 import { isSourceCredential } from "../../vault/sources/credentials.ts";
-import { JsonLineRedactor } from "./json-lines.ts";
-import { linesOf } from "./lines.ts";
+import { JsonLineRedactor, linesOf } from "./json-lines.ts";
+import { filled, referencedKeys, resolveReferences } from "./references.ts";
 import { ServerProcess } from "./server-process.ts";
-import { filled, resolveReferences } from "./values.ts";
 
 const [STDIN, STDOUT, STDERR] = [0, 1, 2];
 /** How long output may wait for a client that has told us to leave. */

@@ -12,13 +12,13 @@ import { type CallResult, type CapturedCall, capture, checkCall, runWalled } fro
 import { type Enclosing, enclosingSandbox, listEnclosing, placeholderFor } from "../../launch/enclosing.ts";
 import type { Extensions } from "../../launch/extensions.ts";
 import { PlannedAccess } from "../../launch/guest-access.ts";
-import { planLaunch } from "../../launch/prepare.ts";
+import { planLaunch, resolvedAs } from "../../launch/prepare.ts";
 import type { SandboxRequest } from "../../launch/request.ts";
+import { withSession } from "../../launch/session.ts";
 import { childEnvironment } from "../../os/process/environment.ts";
 import { localStarter } from "../../os/process/local.ts";
 import { findManifestFile } from "../../project/workspace.ts";
 import type { ProjectScope } from "./scope.ts";
-import { withSession } from "./scope-session.ts";
 
 const MAX_RUNS = 16;
 
@@ -58,8 +58,7 @@ export class AgentCalls {
     }
     return withSession(this.scope, {}, async (session) => {
       const planned = await planLaunch(session, { sign: this.request.sign }, { surface: "sandbox" });
-      using redactor = new Redactor([]);
-      const nothing = { values: new SecretMap(), redactor, recordRedactor: redactor, [Symbol.dispose]() {} };
+      using nothing = resolvedAs(new SecretMap());
       return await new PlannedAccess(session, planned, nothing).sign(key, message);
     });
   }

@@ -1,12 +1,12 @@
 /** The tools that only list. No import of this file leads to code that can decrypt. */
+
 import type { McpServer } from "@modelcontextprotocol/sdk/server/mcp.js";
 import * as z from "zod/mini";
 import { type Enclosing, enclosingSandbox, listEnclosing } from "../../launch/enclosing.ts";
 import { readStatus } from "../../project/status.ts";
 import { listProjects, listSecrets } from "../../vault/listing.ts";
-import { reply } from "./reply.ts";
-import { ADDRESS, ENVIRONMENT, NAMES } from "./schemas.ts";
 import type { ProjectScope } from "./scope.ts";
+import { ADDRESS, ENVIRONMENT, NAMES, reply } from "./tools.ts";
 
 interface Listings {
   status(): Promise<object>;

@@ -1,4 +1,5 @@
 /** The markup of the request page. It has no script, and whatever an agent wrote is escaped. */
+
 import { createHash } from "node:crypto";
 import { describeBinding } from "../../protocols/kinds.ts";
 import { formatAddress } from "../../vault/listing.ts";

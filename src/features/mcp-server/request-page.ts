@@ -1,4 +1,5 @@
 /** A page on loopback that takes one value, once. The agent knows its address, so the address proves nothing more. */
+
 import { randomBytes, timingSafeEqual } from "node:crypto";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { explain } from "../../base/errors.ts";

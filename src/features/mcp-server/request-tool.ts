@@ -3,12 +3,10 @@ import * as z from "zod/mini";
 import { UnseenError } from "../../base/errors.ts";
 import { checkKeyName } from "../../base/names.ts";
 import { enclosingSandbox, listEnclosing } from "../../launch/enclosing.ts";
-import { type Address, formatAddress } from "../../vault/listing.ts";
-import { reportProgress } from "./progress.ts";
-import { reply } from "./reply.ts";
+import { formatAddress, setCommand } from "../../vault/listing.ts";
 import { RequestPage } from "./request-page.ts";
-import { described, ENVIRONMENT } from "./schemas.ts";
 import type { ProjectScope } from "./scope.ts";
+import { described, ENVIRONMENT, reply, reportProgress } from "./tools.ts";
 import { grantWish, hasValue, recordWish, type Wish } from "./wanted-secret.ts";
 
 const MAX_OPEN_PAGES = 16;
@@ -113,8 +111,4 @@ export class SecretRequests implements Disposable {
     this.#pages.set(id, page);
     return page;
   }
-}
-
-function setCommand(key: string, { project, environment, folder }: Address): string {
-  return `unseen set ${key} --project ${project} --env ${environment}${folder && ` --folder ${folder}`}`;
 }

@@ -17,7 +17,7 @@ export interface ScopeSpec {
 
 /** The first project that is found stays, whatever unseen.toml names later. Its policy is read afresh each time. */
 export class ProjectScope {
-  #pinned: Pick<Workspace, "root" | "address"> | undefined;
+  #found: Pick<Workspace, "root" | "address"> | undefined;
 
   private constructor(private readonly spec: ScopeSpec) {}
 
@@ -34,11 +34,11 @@ export class ProjectScope {
   }
 
   get folder(): string {
-    return this.#pinned?.root ?? this.user.cwd;
+    return this.#found?.root ?? this.user.cwd;
   }
 
   get flags(): Partial<Address> {
-    return this.#pinned?.address ?? this.spec.flags;
+    return this.#found?.address ?? this.spec.flags;
   }
 
   async read<Result>(work: (queries: Queries) => Promise<Result>): Promise<Result> {
@@ -46,12 +46,12 @@ export class ProjectScope {
     return await work(database);
   }
 
-  /** The pinned workspace, or the same in another environment that the user has granted. */
+  /** The scope's workspace, or the same in another environment that the user has granted. */
   async workspace(queries: Queries, environment?: string): Promise<Workspace> {
     const workspace = await findWorkspace(queries, this.folder, this.flags);
-    this.#pinned ??= { root: workspace.root, address: workspace.address };
-    if (workspace.root !== this.#pinned.root) {
-      const message = `the project is no longer in ${this.#pinned.root}, where this server started`;
+    this.#found ??= { root: workspace.root, address: workspace.address };
+    if (workspace.root !== this.#found.root) {
+      const message = `the project is no longer in ${this.#found.root}, where this server started`;
       throw new UnseenError("ERR_NO_PROJECT", message, "restart the server");
     }
     if (environment === undefined) return workspace;
@@ -64,7 +64,7 @@ export class ProjectScope {
     );
   }
 
-  /** Those that a caller may use, the pinned one first. */
+  /** Those that a caller may use, the scope's own first. */
   environments({ address, manifest }: Workspace): string[] {
     const ownFile = manifest.project === undefined || manifest.project === address.project;
     return [

@@ -1,3 +1,8 @@
+/**
+ * Unseen's own MCP server. It distrusts the agent that calls it: no tool returns a value, every call stays in one
+ * project, and the vault is unlocked for one call at a time.
+ */
+
 import { McpServer } from "@modelcontextprotocol/sdk/server/mcp.js";
 import { StdioServerTransport } from "@modelcontextprotocol/sdk/server/stdio.js";
 import * as z from "zod/mini";

@@ -3,9 +3,7 @@ import * as z from "zod/mini";
 import { UnseenError } from "../../base/errors.ts";
 import { DEFAULT_TIMEOUT_SECONDS, MAX_TIMEOUT_SECONDS } from "../../launch/captured.ts";
 import type { AgentCalls } from "./agent-calls.ts";
-import { reportProgress } from "./progress.ts";
-import { reply } from "./reply.ts";
-import { described, ENVIRONMENT, NAMES } from "./schemas.ts";
+import { described, ENVIRONMENT, NAMES, reply, reportProgress } from "./tools.ts";
 
 const RUN_DESCRIPTION = `Runs a command in a sandbox, with the project's secrets as environment variables.
 No shell reads the command, so to use a secret write $KEY inside sh -c:

@@ -6,6 +6,7 @@ import { UnseenError } from "../../base/errors.ts";
 import { checkKeyName } from "../../base/names.ts";
 import { maySteerPrograms } from "../../base/steering.ts";
 import { PROVIDERS } from "../../base/values/providers.ts";
+import { withSession } from "../../launch/session.ts";
 import { INHERITED } from "../../os/process/environment.ts";
 import { injectsUnbound } from "../../project/policy.ts";
 import type { Workspace } from "../../project/workspace.ts";
@@ -15,7 +16,6 @@ import { putSecret } from "../../vault/secrets/put.ts";
 import { soundSecret, writeSecret } from "../../vault/secrets/secret-rows.ts";
 import type { Queries } from "../../vault/store/database.ts";
 import type { ProjectScope } from "./scope.ts";
-import { withSession } from "./scope-session.ts";
 
 /** In the agent's words. */
 export interface Wish {

@@ -1,9 +1,12 @@
 /** Finds the credentials that are written out in a server's entry. Paths and settings stay where they are. */
+
 import { canonicalName, isCredentialName as namesCredential } from "../../base/values/classify.ts";
 import { publicPrefix } from "../../base/values/placeholder.ts";
 import { isBoolean } from "../../base/values/value-types.ts";
-import type { Dialect } from "./clients.ts";
 import { type EntryField, fieldsOf, type ServerEntry } from "./entries.ts";
+
+/** Which of `${VAR}` and `$VAR` a client expands. */
+export type Expansion = "none" | "braced" | "both";
 
 /** The end of a field's text, from `start` on. */
 export interface ConfigCredential {
@@ -25,13 +28,13 @@ const ABOUT_ONE =
 const INNER_CREDENTIAL =
   /\b(?:Bearer|Basic) +[\w.~+/=-]{12}|(?:password|pwd|secret|token|api_?key)["']?\s*[=:]\s*["']?[^\s"';]{4}/i;
 
-export function findCredentials(entry: ServerEntry, dialect: Dialect): ConfigCredential[] {
+export function findCredentials(entry: ServerEntry, { expands }: { expands: Expansion }): ConfigCredential[] {
   const args = fieldsOf(entry, "arg");
   return entry.fields.flatMap((field) => {
     const { label, start } = labelOf(field, args);
     const scheme = SCHEME.exec(field.text.slice(start))?.[0] ?? "";
     const value = field.text.slice(start + scheme.length);
-    if (!value.isWellFormed() || holdsVariable(value, dialect)) return [];
+    if (!value.isWellFormed() || holdsVariable(value, expands)) return [];
     if (!(scheme || isCredential(canonicalName(label), value, field.part))) return [];
     return [{ field, start: start + scheme.length, value, key: keyFor(entry.name, field, label, value) }];
   });
@@ -60,7 +63,7 @@ function labelOf({ part, name, text }: EntryField, args: readonly EntryField[]):
   return { label: text.startsWith("-") ? "" : (/^--?([\w-]+)$/.exec(flag)?.[1] ?? ""), start: 0 };
 }
 
-function holdsVariable(value: string, { expands }: Dialect): boolean {
+function holdsVariable(value: string, expands: Expansion): boolean {
   if (/\$\{[^}]+\}|\{\{secret:/.test(value)) return true;
   return expands === "both" ? /(?:^|[\s=:/])\$[A-Z_]\w*(?:$|[\s@/&:])/.test(value) : /^\$[A-Z][A-Z_]+$/.test(value);
 }

@@ -1,7 +1,10 @@
-/** The servers in a client's config, whatever the client. */
-import { basename } from "node:path";
-import { type ConfigTable, isTable, type Path, valueAt } from "./changes.ts";
-import { CLIENTS } from "./clients.ts";
+/**
+ * The servers in an MCP client's config, whatever the client. This folder only reads parsed data, of any shape: an agent
+ * may have written it. It serves those that protect a config, and those that copy one into a sandbox.
+ */
+
+export type Path = readonly (string | number)[];
+export type ConfigTable = Readonly<Record<string, unknown>>;
 
 /** A string in an entry. An argument's name is its index. */
 export interface EntryField {
@@ -19,12 +22,13 @@ export interface ServerEntry {
   readonly fields: readonly EntryField[];
 }
 
+export const SERVER_TABLES = ["mcpServers", "mcp_servers", "servers"] as const;
 export const URL_KEYS = ["httpUrl", "url"];
 export const HEADER_KEYS = ["headers", "http_headers"];
 
 export function serverEntries(data: ConfigTable): ServerEntry[] {
   const tables: Path[] = [
-    ...[...new Set(CLIENTS.map(({ table }) => table))].map((table) => [table]),
+    ...SERVER_TABLES.map((table) => [table]),
     ["mcp", "servers"],
     ...membersOf(data.projects).map(([folder]) => ["projects", folder, "mcpServers"]),
   ];
@@ -39,22 +43,16 @@ export function fieldsOf({ fields }: ServerEntry, part: EntryField["part"]): Ent
   return fields.filter((field) => field.part === part);
 }
 
-/** Our own flags, if the entry is `unseen mcp wrap`. */
-export function wrapFlags(entry: ServerEntry): string[] | undefined {
-  const args = fieldsOf(entry, "arg").map(({ text }) => text);
-  const own = args.includes("--") ? args.slice(0, args.indexOf("--")) : args;
-  return isUnseen(entry) && own[own.indexOf("mcp") + 1] === "wrap" ? own : undefined;
+export function isTable(value: unknown): value is ConfigTable {
+  return typeof value === "object" && value !== null && !Array.isArray(value) && !(value instanceof Date);
 }
 
-export function isUnseen({ command }: ServerEntry): boolean {
-  return basename(command ?? "") === "unseen";
-}
-
-/** Whether a remote server speaks the older protocol, with one stream of events. */
-export function usesSse(entry: ServerEntry): boolean {
-  const [url] = fieldsOf(entry, "url");
-  const { type } = entry.settings;
-  return type === undefined ? url?.name === "url" && /\/sse\/?(?:\?|$)/.test(url.text) : type === "sse";
+export function valueAt(data: unknown, path: Path): unknown {
+  return path.reduce<unknown>(
+    (node, part) =>
+      typeof node === "object" && node && Object.hasOwn(node, part) ? (node as ConfigTable)[part] : undefined,
+    data,
+  );
 }
 
 function entryOf(name: string, path: Path, settings: ConfigTable): ServerEntry {

@@ -3,7 +3,8 @@ import { parse as parseToml, TomlError } from "smol-toml";
 import { UnseenError } from "../../../base/errors.ts";
 import { lineAt, utf8Text } from "../../../base/text/decode.ts";
 import { typographicCause } from "../../../base/text/typography.ts";
-import { type ConfigChange, type ConfigTable, changedData, isTable } from "../../../kit/mcp-config/changes.ts";
+import { type ConfigTable, isTable } from "../../../kit/mcp-config/entries.ts";
+import { type ConfigChange, changedData } from "./changes.ts";
 import { changeJson } from "./json-changes.ts";
 import { changeToml } from "./toml-changes.ts";
 

@@ -1,16 +1,8 @@
 /** jsonc-parser's own `modify` lays out the lines around an edit anew, and drops comments beside a removal. */
+
 import { createScanner, type Node, parseTree } from "jsonc-parser";
-import {
-  type ConfigChange,
-  changedData,
-  cutOut,
-  gapAt,
-  indentOf,
-  isTable,
-  newlineOf,
-  type Path,
-  splice,
-} from "../../../kit/mcp-config/changes.ts";
+import { isTable, type Path } from "../../../kit/mcp-config/entries.ts";
+import { type ConfigChange, changedData, cutOut, gapAt, indentOf, newlineOf, splice } from "./changes.ts";
 
 export function changeJson(text: string, change: ConfigChange): string {
   const { node, rest } = descend(parseTree(text, [], { allowTrailingComma: true }) as Node, change.path);

@@ -1,13 +1,6 @@
 import { outlineToml, type Statement, startsWithPath } from "../../../base/text/toml-outline.ts";
-import {
-  type ConfigChange,
-  cutOut,
-  gapAt,
-  isTable,
-  newlineOf,
-  type Path,
-  splice,
-} from "../../../kit/mcp-config/changes.ts";
+import { isTable, type Path } from "../../../kit/mcp-config/entries.ts";
+import { type ConfigChange, cutOut, gapAt, newlineOf, splice } from "./changes.ts";
 
 const KEY_PART = /"(?:\\.|[^"\\])*"|'[^']*'|[\w-]+/g;
 

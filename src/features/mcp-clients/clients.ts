@@ -1,6 +1,8 @@
 /** Where each MCP client keeps its servers, and how it reads them. */
+
 import { join } from "node:path";
-import type { ConfigTable } from "./changes.ts";
+import type { Expansion } from "../../kit/mcp-config/credentials.ts";
+import type { ConfigTable, SERVER_TABLES } from "../../kit/mcp-config/entries.ts";
 import type { ReferenceSpelling } from "./references.ts";
 
 type Variables = Readonly<Record<string, string | undefined>>;
@@ -9,12 +11,11 @@ export interface Client {
   readonly id: string;
   readonly name: string;
   /** The table of servers. */
-  readonly table: string;
+  readonly table: (typeof SERVER_TABLES)[number];
   readonly projectFile: string;
   userFile(home: string, env: Variables): string;
   readonly spelling: ReferenceSpelling;
-  /** Which of `${VAR}` and `$VAR` it expands. */
-  readonly expands: "none" | "braced" | "both";
+  readonly expands: Expansion;
   /** What Unseen's own entry needs besides its command. */
   readonly settings?: ConfigTable;
   readonly serverFlags?: readonly string[];

@@ -1,8 +1,8 @@
 import { beforeAll, expect, test } from "bun:test";
 import { RequestPage } from "../../../src/features/mcp-server/request-page.ts";
 import { PASSWORD, User } from "../../support/cli.ts";
+import { connect, stored } from "../../support/mcp.ts";
 import { canary, until } from "../../support/scratch.ts";
-import { connect, stored } from "./support.ts";
 
 const original = canary();
 let user = null;

@@ -10,9 +10,9 @@ import { Redactor } from "../../../src/base/redact/redactor.ts";
 import { JsonLineRedactor } from "../../../src/features/mcp-clients/json-lines.ts";
 import { remoteTransport } from "../../../src/features/mcp-clients/remote.ts";
 import { UNSEEN, User } from "../../support/cli.ts";
+import { connect, EVERYTHING, isSleeping, uniqueSleep } from "../../support/mcp.ts";
 import { canary, tool, until } from "../../support/scratch.ts";
 import { API_HOST, startUpstream } from "../../support/upstream.ts";
-import { connect, EVERYTHING, isSleeping, uniqueSleep } from "./support.ts";
 
 const values = { TOKEN: canary(), ODD: `${canary()}"\\\n é`, OTHER: canary() };
 const HEADER = ["--header", "Authorization: Bearer ${secret:TOKEN}"];

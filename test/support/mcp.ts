@@ -2,9 +2,9 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Client } from "@modelcontextprotocol/sdk/client/index.js";
 import { StdioClientTransport } from "@modelcontextprotocol/sdk/client/stdio.js";
-import { UNSEEN } from "../../support/cli.ts";
+import { UNSEEN } from "./cli.ts";
 
-export const PACKAGES = join(import.meta.dir, "node_modules");
+export const PACKAGES = join(import.meta.dir, "../features/mcp-clients/node_modules");
 export const EVERYTHING = join(PACKAGES, "@modelcontextprotocol/server-everything/dist/index.js");
 
 /** The official client, on the built command. It has listed the tools, so it checks results against their schemas. */

@@ -1,37 +1,52 @@
-/** What the references in a wrapped server's settings stand for. */
+/** References to secrets in a wrapped server's settings, and the values that they stand for. */
 
 import { SecretMap, SecretValue } from "../../base/crypto/secret-value.ts";
 import { UnseenError } from "../../base/errors.ts";
 import { isWithin } from "../../base/file-rules.ts";
-import { Redactor } from "../../base/redact/redactor.ts";
 import { utf8Text } from "../../base/text/decode.ts";
 import { askGuestSocket } from "../../broker/guest/client.ts";
-import { fillReferences, referencedKeys } from "../../kit/mcp-config/references.ts";
 import { type Enclosing, enclosingSandbox, listEnclosing, placeholderFor } from "../../launch/enclosing.ts";
-import { auditAndResolve, type Resolved } from "../../launch/prepare.ts";
-import { startSession } from "../../launch/session.ts";
+import { auditAndResolve, type Resolved, resolvedAs } from "../../launch/prepare.ts";
+import { withSession } from "../../launch/session.ts";
 import { DEFAULT_MANIFEST } from "../../project/manifest/manifest.ts";
 import { planNamed } from "../../project/policy.ts";
 import { findWorkspace, type Workspace, workspaceOf } from "../../project/workspace.ts";
 import { vaultHome } from "../../vault/home.ts";
-import { unlock } from "../../vault/keys/unlock.ts";
-import { type Address, formatAddress } from "../../vault/listing.ts";
-import { Store } from "../../vault/open-store.ts";
+import { type Address, formatAddress, setCommand } from "../../vault/listing.ts";
 import { Contents } from "../../vault/secrets/contents.ts";
 import type { Surroundings } from "../../vault/session.ts";
 import type { Queries } from "../../vault/store/database.ts";
 
-export interface Wanting {
+/** `${secret:KEY}` and `{{secret:KEY}}` mean the same. The second is for clients that would expand the first. */
+export type ReferenceSpelling = "dollar" | "braces";
+
+const REFERENCE = /\$\{secret:([A-Za-z_][\w.-]*)\}|\{\{secret:([A-Za-z_][\w.-]*)\}\}/g;
+
+interface ReferenceRequest {
   readonly keys: readonly string[];
   readonly flags: Partial<Address>;
   /** For the audit log. */
   readonly argv: readonly string[];
 }
 
-export async function resolveReferences(user: Surroundings, wanting: Wanting): Promise<Resolved> {
-  if (wanting.keys.length === 0) return owning(new SecretMap(), []);
+export function referenceTo(key: string, spelling: ReferenceSpelling): string {
+  return spelling === "dollar" ? `\${secret:${key}}` : `{{secret:${key}}}`;
+}
+
+export function referencedKeys(texts: readonly string[]): string[] {
+  const keys = texts.flatMap((text) => [...text.matchAll(REFERENCE)].map(([, dollar, braces]) => dollar ?? braces));
+  return [...new Set(keys as string[])];
+}
+
+/** One pass, so a value that looks like a reference stays as it is. */
+export function fillReferences(text: string, fill: (key: string, written: string) => string): string {
+  return text.replace(REFERENCE, (written, dollar?: string, braces?: string) => fill(`${dollar ?? braces}`, written));
+}
+
+export async function resolveReferences(user: Surroundings, request: ReferenceRequest): Promise<Resolved> {
+  if (request.keys.length === 0) return resolvedAs(new SecretMap());
   const enclosing = enclosingSandbox(user.env);
-  return enclosing ? fromSandbox(enclosing, user, wanting) : fromVault(user, wanting);
+  return enclosing ? fromSandbox(enclosing, user, request) : fromVault(user, request);
 }
 
 export function filled(text: string, { values }: Resolved): string {
@@ -53,27 +68,29 @@ export async function wrapWorkspace(queries: Queries, user: Surroundings, flags:
 }
 
 export function missingReferences(keys: readonly string[], address: Address): UnseenError {
-  const folder = address.folder && ` --folder ${address.folder}`;
   return new UnseenError(
     "ERR_MISSING_SECRETS",
     `${keys.join(", ")} ${keys.length === 1 ? "is" : "are"} not set in ${formatAddress(address)}`,
-    `store it: unseen set ${keys[0]} --project ${address.project} --env ${address.environment}${folder}`,
+    `store it: ${setCommand(`${keys[0]}`, address)}`,
   );
 }
 
 /** The server gets the names that it refers to and no others. The vault is closed again before it starts. */
-async function fromVault(user: Surroundings, { keys, flags, argv }: Wanting): Promise<Resolved> {
-  await using database = new Store(user.env);
-  const workspace = await wrapWorkspace(database, user, flags);
-  using vault = await unlock(database, { env: user.env, warn: user.warn });
-  const contents = await Contents.open(await startSession(vault, workspace, user));
-  const specs = await Promise.all(keys.map((key) => contents.spec(key)));
-  const missing = specs.filter(({ origin }) => origin.at === "nowhere").map(({ key }) => key);
-  if (missing.length > 0) throw missingReferences(missing, workspace.address);
-  return await auditAndResolve({ contents, plan: planNamed(specs) }, { action: "mcp-wrap", argv });
+function fromVault(user: Surroundings, { keys, flags, argv }: ReferenceRequest): Promise<Resolved> {
+  return withSession({ user, workspace: (queries) => wrapWorkspace(queries, user, flags) }, {}, async (session) => {
+    const contents = await Contents.open(session);
+    const specs = await Promise.all(keys.map((key) => contents.spec(key)));
+    const missing = specs.filter(({ origin }) => origin.at === "nowhere").map(({ key }) => key);
+    if (missing.length > 0) throw missingReferences(missing, session.workspace.address);
+    return await auditAndResolve({ contents, plan: planNamed(specs) }, { action: "mcp-wrap", argv });
+  });
 }
 
-async function fromSandbox(enclosing: Enclosing, { env }: Surroundings, { keys, flags }: Wanting): Promise<Resolved> {
+async function fromSandbox(
+  enclosing: Enclosing,
+  { env }: Surroundings,
+  { keys, flags }: ReferenceRequest,
+): Promise<Resolved> {
   const listing = await listEnclosing(enclosing);
   if (flags.project !== undefined && flags.project !== listing.project) {
     const message = `this sandbox has the secrets of ${listing.project}, and none of ${flags.project}`;
@@ -98,18 +115,5 @@ async function fromSandbox(enclosing: Enclosing, { env }: Surroundings, { keys, 
       throw new UnseenError("ERR_DENIED", `this sandbox has no placeholder for ${key}, and may not fetch it`, hint);
     }
   }
-  return owning(values, real);
-}
-
-function owning(values: SecretMap, redacted: readonly string[]): Resolved {
-  const redactor = new Redactor(redacted.map((name) => ({ name, value: values.get(name) as SecretValue })));
-  return {
-    values,
-    redactor,
-    recordRedactor: redactor,
-    [Symbol.dispose](): void {
-      redactor[Symbol.dispose]();
-      values[Symbol.dispose]();
-    },
-  };
+  return resolvedAs(values, real);
 }

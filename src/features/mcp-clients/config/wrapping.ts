@@ -1,15 +1,16 @@
-/** The changes that put a server behind `unseen mcp wrap`. */
-import { type ConfigChange, isTable, type Path } from "../../../kit/mcp-config/changes.ts";
+/** Whether an entry is behind `unseen mcp wrap`, whether it can be, and the changes that put it there. */
+
+import { basename } from "node:path";
 import {
   type EntryField,
   fieldsOf,
   HEADER_KEYS,
-  isUnseen,
+  isTable,
+  type Path,
   type ServerEntry,
   URL_KEYS,
-  usesSse,
-  wrapFlags,
 } from "../../../kit/mcp-config/entries.ts";
+import { type ConfigChange, remove, set } from "./changes.ts";
 
 /** How a client starts Unseen on this machine. */
 export interface Launcher {
@@ -24,6 +25,24 @@ const CLIENT_AUTH = [
   ...["oauth", "auth", "headersHelper", "authProviderType"],
   ...["bearer_token", "bearer_token_env_var", "env_http_headers", "http_headers_helper"],
 ];
+
+/** Our own flags, if the entry is `unseen mcp wrap`. */
+export function wrapFlags(entry: ServerEntry): string[] | undefined {
+  const args = fieldsOf(entry, "arg").map(({ text }) => text);
+  const own = args.includes("--") ? args.slice(0, args.indexOf("--")) : args;
+  return isUnseen(entry) && own[own.indexOf("mcp") + 1] === "wrap" ? own : undefined;
+}
+
+export function isUnseen({ command }: ServerEntry): boolean {
+  return basename(command ?? "") === "unseen";
+}
+
+/** Whether a remote server speaks the older protocol, with one stream of events. */
+export function usesSse(entry: ServerEntry): boolean {
+  const [url] = fieldsOf(entry, "url");
+  const { type } = entry.settings;
+  return type === undefined ? url?.name === "url" && /\/sse\/?(?:\?|$)/.test(url.text) : type === "sse";
+}
 
 /** Worded to follow "NAME was left as it is: ". */
 export function whyNotWrapped(entry: ServerEntry): string | undefined {
@@ -58,17 +77,12 @@ export function wrapChanges(
   { launcher, flags }: { launcher: Launcher; flags: readonly string[] },
 ): ConfigChange[] {
   const at = (...path: Path): Path => [...entry.path, ...path];
-  const set = (path: Path, value: unknown): ConfigChange => ({ op: "set", path, value });
   const inPlace = [...texts].filter(([{ part }]) => part === "env" || part === "arg");
   const changes = inPlace.map(([{ path }, text]) => set(path, text));
   if (wrapFlags(entry)) {
     if (launcher.command !== PORTABLE_COMMAND || entry.command === PORTABLE_COMMAND) return changes;
-    const pinned = fieldsOf(entry, "env").filter(({ name }) => name === "UNSEEN_HOME");
-    return [
-      ...changes,
-      set(at("command"), launcher.command),
-      ...pinned.map(({ path }) => ({ op: "remove", path }) as const),
-    ];
+    const homes = fieldsOf(entry, "env").filter(({ name }) => name === "UNSEEN_HOME");
+    return [...changes, set(at("command"), launcher.command), ...homes.map(({ path }) => remove(path))];
   }
 
   const own = ["mcp", "wrap", ...flags];
@@ -84,7 +98,7 @@ export function wrapChanges(
     changes.push(set(at("args"), [...own, ...url, ...(usesSse(entry) ? ["--sse"] : []), ...headers]));
     if (entry.settings.type !== undefined) changes.push(set(at("type"), "stdio"));
     const dropped = [...URL_KEYS, ...HEADER_KEYS].filter((key) => entry.settings[key] !== undefined);
-    changes.push(...dropped.map((key) => ({ op: "remove", path: at(key) }) as const));
+    changes.push(...dropped.map((key) => remove(at(key))));
   }
   return [...changes, ...Object.entries(launcher.env).map(([name, value]) => set(at("env", name), value))];
 }

@@ -3,9 +3,9 @@ import { createHmac } from "node:crypto";
 import { appendFileSync, existsSync, mkdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { UNSEEN, User } from "../../support/cli.ts";
+import { connect, isSleeping, uniqueSleep } from "../../support/mcp.ts";
 import { canary, until } from "../../support/scratch.ts";
 import { API_HOST, startUpstream } from "../../support/upstream.ts";
-import { connect, isSleeping, uniqueSleep } from "./support.ts";
 
 const values = { BOUND: canary(), LOOSE: canary(), HOOK: canary(), BROWSER: canary(), PROD: canary() };
 let user = null;

@@ -1,6 +1,6 @@
 /** Changes to a config file, said in terms of its data. Each format then makes the least edit to its text. */
-export type Path = readonly (string | number)[];
-export type ConfigTable = Readonly<Record<string, unknown>>;
+
+import { type ConfigTable, type Path, valueAt } from "../../../kit/mcp-config/entries.ts";
 
 export type ConfigChange =
   /** Tables on the way are made as needed. */
@@ -9,17 +9,8 @@ export type ConfigChange =
   /** To an array that is not empty. */
   | { readonly op: "prepend"; readonly path: Path; readonly value: readonly string[] };
 
-export function isTable(value: unknown): value is ConfigTable {
-  return typeof value === "object" && value !== null && !Array.isArray(value) && !(value instanceof Date);
-}
-
-export function valueAt(data: unknown, path: Path): unknown {
-  return path.reduce<unknown>(
-    (node, part) =>
-      typeof node === "object" && node && Object.hasOwn(node, part) ? (node as ConfigTable)[part] : undefined,
-    data,
-  );
-}
+export const set = (path: Path, value: unknown): ConfigChange => ({ op: "set", path, value });
+export const remove = (path: Path): ConfigChange => ({ op: "remove", path });
 
 /** What the data must be after a change. The original is left alone. */
 export function changedData(data: unknown, change: ConfigChange): unknown {
@@ -46,7 +37,7 @@ export function cutOut(text: string, start: number, end: number): string {
   return splice(text, start, end + (lineBreak ? 0 : after.length), "");
 }
 
-export function lineStart(text: string, offset: number): number {
+function lineStart(text: string, offset: number): number {
   return offset === 0 ? 0 : text.lastIndexOf("\n", offset - 1) + 1;
 }
 

@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { stringify } from "smol-toml";
 import { cutMiddle } from "../../../src/base/text/messages.ts";
 import { changeConfig, parseConfig } from "../../../src/features/mcp-clients/config/config-text.ts";
-import { wrapChanges } from "../../../src/features/mcp-clients/config/rewrite.ts";
+import { wrapChanges } from "../../../src/features/mcp-clients/config/wrapping.ts";
 import { findCredentials } from "../../../src/kit/mcp-config/credentials.ts";
 import { serverEntries } from "../../../src/kit/mcp-config/entries.ts";
 

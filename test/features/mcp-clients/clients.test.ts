@@ -14,8 +14,8 @@ import { parse } from "smol-toml";
 import { findServer } from "../../../src/features/mcp-clients/configured.ts";
 import { addServer, changeReference, removeServer } from "../../../src/features/mcp-clients/edit.ts";
 import { finish, PASSWORD, UNSEEN, User } from "../../support/cli.ts";
+import { connect, EVERYTHING, isSleeping, PACKAGES, stored, uniqueSleep } from "../../support/mcp.ts";
 import { canary, tool } from "../../support/scratch.ts";
-import { connect, EVERYTHING, isSleeping, PACKAGES, stored, uniqueSleep } from "./support.ts";
 
 const read = (path) => readFileSync(path, "utf8");
 const parsed = (path) => (path.endsWith(".toml") ? parse : Bun.JSONC.parse)(read(path));

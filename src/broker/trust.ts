@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { accessSync, constants, readFileSync, statSync } from "node:fs";
 import { rootCertificates } from "node:tls";
+import { uint32 } from "../base/crypto/der.ts";
 import { MAX_FILE_BYTES } from "../base/limits.ts";
 
 /** Each names a file of trusted certificates to some client, and most replace that client's own store. */
@@ -75,12 +76,6 @@ export function javaTrustStore(certificates: readonly string[]): Buffer {
   // The format ends with a digest over the customary password, a fixed phrase and the content.
   const password = Buffer.from("changeit", "utf16le").swap16();
   return Buffer.concat([store, createHash("sha1").update(password).update("Mighty Aphrodite").update(store).digest()]);
-}
-
-function uint32(number: number): Buffer {
-  const bytes = Buffer.alloc(4);
-  bytes.writeUInt32BE(number);
-  return bytes;
 }
 
 function javaText(ascii: string): Buffer {

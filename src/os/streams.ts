@@ -1,6 +1,6 @@
 import { write, writeSync } from "node:fs";
 import { errorCode } from "../base/errors.ts";
-import { close, isNonBlocking, setNonBlocking } from "./descriptors.ts";
+import { close, isNonBlocking, pipe, setNonBlocking } from "./descriptors.ts";
 import { cFunction, cMemory } from "./libc.ts";
 
 const STDIN = 0;
@@ -78,7 +78,7 @@ export async function writeAll(fd: number, bytes: Uint8Array, signal?: AbortSign
 }
 
 /** Gives a child its input through a pipe, which this closes. A child need not read all of it. */
-export async function feed(fd: number, input: Uint8Array, signal: AbortSignal): Promise<void> {
+async function feed(fd: number, input: Uint8Array, signal: AbortSignal): Promise<void> {
   try {
     await writeAll(setNonBlocking(fd), input, signal);
   } catch (error) {
@@ -97,4 +97,14 @@ function isReady(fd: number, events: number, waitMs: number): boolean {
   request.writeInt32LE(fd, 0);
   request.writeInt16LE(events, 4);
   return poll(request, 1, waitMs) > 0 && (request.readInt16LE(6) & POLLNVAL) === 0;
+}
+
+/** The reading end, which the caller closes, of a pipe that is fed `input` until `cleanup` runs. */
+export function inputPipe(input: Uint8Array, cleanup: AsyncDisposableStack): number {
+  const { read, write } = pipe();
+  const finished = new AbortController();
+  const fed = feed(write, input, finished.signal);
+  cleanup.defer(() => fed);
+  cleanup.defer(() => finished.abort());
+  return read;
 }

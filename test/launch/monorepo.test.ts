@@ -126,7 +126,7 @@ test("a lasting sandbox still switches after a snapshot has purged the real valu
     ]);
     expect(stdout).toBe(`${tokens.api}\n`);
   } finally {
-    await own.run(["sandbox", "rm", "dev", "--force"]);
+    await own.ok(["sandbox", "stop", "dev"]);
   }
 });
 

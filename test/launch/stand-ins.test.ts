@@ -94,7 +94,7 @@ test("a bound key that is withheld stops working in a sandbox that is running", 
     await user.ok(["edit", "API_TOKEN", "--agent", "withhold"]);
     await until(async () => (await call()).status !== 0, "the key to stop working");
   } finally {
-    await user.run(["sandbox", "rm", "dev", "--force"]);
+    await user.ok(["sandbox", "stop", "dev"]);
   }
 });
 

@@ -54,6 +54,8 @@ export function toBytes(number: bigint, length = 0): Buffer {
   return Buffer.from(hex.length % 2 === 0 ? hex : `0${hex}`, "hex");
 }
 
+export const uint32 = (number: number): Buffer => toBytes(BigInt(number), 4);
+
 export function toNumber(bytes: Buffer): bigint {
   return BigInt(`0x0${bytes.toString("hex")}`);
 }

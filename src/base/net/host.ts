@@ -79,3 +79,8 @@ export function parseHostPattern(text: string): string {
 export function matchesHost(pattern: HostPattern, host: string): boolean {
   return pattern.wildcard ? host.endsWith(`.${pattern.host}`) : host === pattern.host;
 }
+
+/** Whether plain HTTP to this URL stays on the machine, as far as its spelling tells. */
+export function isLoopbackUrl(url: URL): boolean {
+  return /^(?:localhost|127(?:\.\d+){3}|\[::1\])$/.test(url.hostname);
+}

@@ -3,6 +3,9 @@ import { PROVIDERS } from "./providers.ts";
 
 /** Public prefixes of credentials that the catalogue does not bind, but whose clients look at them. */
 const OTHER_PREFIXES = ["whsec_", "pk_live_", "pk_test_", "glpat-", "npm_", "pypi-", "sk-lf-", "ghr_", "cfk_"];
+const BOUND_PREFIXES = PROVIDERS.flatMap(({ prefixes = [], sharedPrefixes = [] }) => [...prefixes, ...sharedPrefixes]);
+/** The longest first. */
+const PREFIXES = [...OTHER_PREFIXES, ...BOUND_PREFIXES].sort((one, other) => other.length - one.length);
 
 /** Where a vendor's keys have one length, a placeholder has it too, whatever the length of the value. */
 const BODY_LENGTHS = new Map([
@@ -24,17 +27,7 @@ const ALPHABET = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789
 /** The longest prefix of the value that is on a fixed, public list, or the empty string. */
 export function publicPrefix(value: Uint8Array): string {
   const start = String.fromCharCode(...value.subarray(0, 32));
-  let longest = "";
-  const consider = (prefix: string) => {
-    const fits = prefix.length > longest.length && value.length >= prefix.length + MIN_HIDDEN_BYTES;
-    if (fits && start.startsWith(prefix)) longest = prefix;
-  };
-  OTHER_PREFIXES.forEach(consider);
-  for (const { prefixes, sharedPrefixes } of PROVIDERS) {
-    prefixes?.forEach(consider);
-    sharedPrefixes?.forEach(consider);
-  }
-  return longest;
+  return PREFIXES.find((prefix) => start.startsWith(prefix) && value.length >= prefix.length + MIN_HIDDEN_BYTES) ?? "";
 }
 
 /**

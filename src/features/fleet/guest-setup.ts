@@ -7,7 +7,7 @@ import { posix } from "node:path";
 import * as z from "zod/mini";
 import { UnseenError } from "../../base/errors.ts";
 import { MAX_FILE_BYTES } from "../../base/limits.ts";
-import { DEFAULT_PORTS, readHostPattern, type Scheme } from "../../base/net/host.ts";
+import { DEFAULT_PORTS, isLoopbackUrl, readHostPattern, type Scheme } from "../../base/net/host.ts";
 import { safeCode } from "../../base/net/refusal.ts";
 import { readBody } from "../../broker/exchange/requests.ts";
 import { guestEnvironment } from "../../broker/guest/environment.ts";
@@ -84,7 +84,7 @@ function parseBrokerUrl(text: string): { origin: string; scheme: Scheme; host: s
   if (!url || (scheme !== "http" && scheme !== "https") || url.href !== `${url.origin}/`) {
     throw new UnseenError("ERR_USAGE", "the broker's URL must be like https://broker.example.com:18889");
   }
-  if (scheme === "http" && !/^(localhost|127(\.\d+){3}|\[::1\])$/.test(url.hostname)) {
+  if (scheme === "http" && !isLoopbackUrl(url)) {
     throw new UnseenError("ERR_TLS_REQUIRED", "a token goes over http:// only to loopback", "use the https:// URL");
   }
   return { origin: url.origin, scheme, host: url.hostname, port: Number(url.port || DEFAULT_PORTS[scheme]) };

@@ -6,12 +6,12 @@ import type { FetchLike, Transport } from "@modelcontextprotocol/sdk/shared/tran
 import { type JSONRPCMessage, JSONRPCMessageSchema } from "@modelcontextprotocol/sdk/types.js";
 import { UnseenError } from "../../base/errors.ts";
 import { Mutex } from "../../base/locks.ts";
+import { isLoopbackUrl } from "../../base/net/host.ts";
 import type { Redactor } from "../../base/redact/redactor.ts";
 import { whenClientLeaves } from "../../os/process/signals.ts";
 import { Reader, writeAll } from "../../os/streams.ts";
 import type { Address } from "../../vault/listing.ts";
 import type { Surroundings } from "../../vault/session.ts";
-import { isLoopbackAddress } from "./config/wrapping.ts";
 import { INTERNAL_ERROR, JsonLineRedactor, linesOf } from "./json-lines.ts";
 import { filled, referencedKeys, resolveReferences } from "./references.ts";
 import { GRACE_MS } from "./server-process.ts";
@@ -30,7 +30,7 @@ type RemoteTransport = Transport & { terminateSession?(): Promise<void> };
 /** No error quotes the address or a header: by now they hold values. */
 export function remoteTransport({ url, headers, sse }: RemoteServer): RemoteTransport {
   const address = URL.parse(url);
-  if (!address || !(address.protocol === "https:" || (address.protocol === "http:" && isLoopbackAddress(url))))
+  if (!address || !(address.protocol === "https:" || (address.protocol === "http:" && isLoopbackUrl(address))))
     throw new UnseenError("ERR_USAGE", "a server's address must be https, or http on loopback");
   const options = { requestInit: { headers: Object.fromEntries(headers.map(parseHeader)) }, fetch: onlyAt(address) };
   return sse ? new SSEClientTransport(address, options) : new StreamableHTTPClientTransport(address, options);

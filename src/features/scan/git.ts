@@ -1,17 +1,10 @@
-/**
- * Runs git for a scan. Only commands that read objects, refs and the index are used, so no filter, diff driver, hook or
- * pager applies. That leaves two ways for a repository's config to name a program, and both are shut here.
- *
- * Names pass through as Latin-1 strings, one character a byte, since a file's name need not be UTF-8.
- */
+/** Runs git for a scan. Names pass through as Latin-1, one character a byte, since a file's name need not be UTF-8. */
 import { UnseenError } from "../../base/errors.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
+import { GIT_ENV, GIT_OPTIONS } from "../../os/process/git.ts";
 import { findProgram, startPiped } from "../../os/process/helper.ts";
 import type { Surroundings } from "../../vault/session.ts";
 
-const NO_MONITOR = ["-c", "core.fsmonitor=false"];
-/** A partial clone fetches what it lacks, with the ssh or upload-pack command of its config. */
-const NO_FETCH = { GIT_ALLOW_PROTOCOL: "", GIT_NO_LAZY_FETCH: "1" };
 /** Where the user's own settings are, ignore rules and `safe.directory` among them. */
 const USER_VARIABLES = ["HOME", "XDG_CONFIG_HOME", "GIT_CONFIG_GLOBAL", "GIT_CONFIG_SYSTEM", "GIT_CONFIG_NOSYSTEM"];
 /** What git tells its hooks. `git commit -a` commits from an index of its own. */
@@ -66,8 +59,8 @@ export class Git {
   async *stream(args: readonly string[], options: GitOptions = {}): AsyncGenerator<Buffer> {
     const { input = Buffer.alloc(0), upToStatus = 0 } = options;
     await using cleanup = new AsyncDisposableStack();
-    const argv = [this.program, "--no-replace-objects", ...NO_MONITOR, ...args];
-    const env = { ...this.env, ...NO_FETCH, PATH: "/usr/bin:/bin", LC_ALL: "C" };
+    const argv = [this.program, ...GIT_OPTIONS, ...args];
+    const env = { ...this.env, ...GIT_ENV };
     const { helper: git, reader } = startPiped(argv, { env, cwd: this.folder, session: false }, input, cleanup);
     for await (const chunk of reader) yield Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
     const status = await git.exited;

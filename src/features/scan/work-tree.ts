@@ -36,15 +36,14 @@ export async function searchWorkTree(
   paths: readonly string[],
 ): Promise<Searched> {
   const walk = new Walk(finder);
-  const rules = new IgnoreRules(user, root);
   for (const entry of startingPoints(paths.length > 0 ? paths : [root], user.cwd, finder)) walk.visit(entry);
   while (walk.deferred.length > 0) {
     const folders = walk.deferred.splice(0).filter(({ repository }) => repository !== undefined);
-    const ignored = await rules.ignoredAmong(folders);
+    const ignored = await ignoredAmong(folders, user, root);
     for (const folder of folders) if (!ignored.has(folder.path)) walk.visit(folder);
   }
 
-  const ignored = await rules.ignoredAmong([...walk.found, ...walk.failed]);
+  const ignored = await ignoredAmong([...walk.found, ...walk.failed], user, root);
   const cwd = realPath(user.cwd);
   const shown = (path: string) => readable(relative(cwd, path)) || ".";
   const unread: string[] = [];
@@ -134,29 +133,22 @@ function childrenOf({ path, repository }: Entry): Entry[] {
   return names.filter((name) => name !== ".git").map((name) => ({ path: join(path, name), repository: inside }));
 }
 
-class IgnoreRules {
-  constructor(
-    private readonly user: Surroundings,
-    private readonly root: string,
-  ) {}
-
-  /** Asks each entry's own repository. Where git is missing or fails, nothing counts as ignored. */
-  async ignoredAmong(entries: readonly Entry[]): Promise<Set<string>> {
-    const ignored = new Set<string>();
-    for (const [top, inside] of Map.groupBy(entries, ({ repository }) => repository)) {
-      const git = top === undefined ? undefined : Git.at(readable(top), this.user, this.root);
-      if (top === undefined || !git) continue;
-      // "./" keeps a name that starts with a colon from being read as a pathspec's magic.
-      const input = bytesOf(inside.map(({ path }) => `./${relative(top, path)}\0`).join(""));
-      try {
-        const names = await git.list(["check-ignore", "-z", "--stdin"], "\0", { input, upToStatus: 1 });
-        for (const name of names) ignored.add(join(top, name));
-      } catch {
-        this.user.warn("git could not say which files it ignores; see whether git status works here");
-      }
+/** Asks each entry's own repository. Where git is missing or fails, nothing counts as ignored. */
+async function ignoredAmong(entries: readonly Entry[], user: Surroundings, root: string): Promise<Set<string>> {
+  const ignored = new Set<string>();
+  for (const [top, inside] of Map.groupBy(entries, ({ repository }) => repository)) {
+    const git = top === undefined ? undefined : Git.at(readable(top), user, root);
+    if (top === undefined || !git) continue;
+    // "./" keeps a name that starts with a colon from being read as a pathspec's magic.
+    const input = bytesOf(inside.map(({ path }) => `./${relative(top, path)}\0`).join(""));
+    try {
+      const names = await git.list(["check-ignore", "-z", "--stdin"], "\0", { input, upToStatus: 1 });
+      for (const name of names) ignored.add(join(top, name));
+    } catch {
+      user.warn("git could not say which files it ignores; see whether git status works here");
     }
-    return ignored;
   }
+  return ignored;
 }
 
 function isRepository(folder: string): boolean {

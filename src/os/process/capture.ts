@@ -2,7 +2,7 @@ import { openSync } from "node:fs";
 import { UnseenError } from "../../base/errors.ts";
 import type { Redactor, RedactStream } from "../../base/redact/redactor.ts";
 import { close, pipe } from "../descriptors.ts";
-import { feed } from "../streams.ts";
+import { inputPipe } from "../streams.ts";
 import { ChildOutput } from "./child-output.ts";
 import { Ending } from "./ending.ts";
 import type { Command, Starter } from "./types.ts";
@@ -71,15 +71,6 @@ export async function runCaptured(starter: Starter, command: Command, options: C
     truncated: [stdout, stderr].filter(({ truncated }) => truncated).map(({ name }) => name),
     redacted: [...stdout.stream.found.union(stderr.stream.found)],
   };
-}
-
-function inputPipe(input: Uint8Array, cleanup: AsyncDisposableStack): number {
-  const { read, write } = pipe();
-  const finished = new AbortController();
-  const fed = feed(write, input, finished.signal);
-  cleanup.defer(() => fed);
-  cleanup.defer(() => finished.abort());
-  return read;
 }
 
 /** Caps one stream and redacts it. */

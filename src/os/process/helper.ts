@@ -3,7 +3,7 @@ import { isAbsolute, join } from "node:path";
 import type { SecretValue } from "../../base/crypto/secret-value.ts";
 import { attempt, UnseenError } from "../../base/errors.ts";
 import { close, pipe } from "../descriptors.ts";
-import { feed } from "../streams.ts";
+import { inputPipe } from "../streams.ts";
 import { ChildOutput } from "./child-output.ts";
 import type { HostEnvironment } from "./environment.ts";
 import { DEFAULT_PATH, isExecutableFile } from "./executable.ts";
@@ -94,16 +94,13 @@ export function startPiped(
   input: Uint8Array,
   cleanup: AsyncDisposableStack,
 ): { helper: Helper; reader: ChildOutput } {
-  const [stdin, stdout] = [pipe(), pipe()];
+  const stdout = pipe();
   const reader = cleanup.use(new ChildOutput(stdout.read));
-  const finished = new AbortController();
-  const fed = feed(stdin.write, input, finished.signal);
-  cleanup.defer(() => fed);
-  cleanup.defer(() => finished.abort());
+  const stdin = inputPipe(input, cleanup);
   try {
-    return { helper: startHelper(argv, { ...options, descriptors: [stdin.read, stdout.write] }), reader };
+    return { helper: startHelper(argv, { ...options, descriptors: [stdin, stdout.write] }), reader };
   } finally {
-    close(stdin.read, stdout.write);
+    close(stdin, stdout.write);
   }
 }
 

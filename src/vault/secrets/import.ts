@@ -10,6 +10,7 @@ import { type Classification, classify, credentialShape } from "../../base/value
 import { isFiller } from "../../base/values/filler.ts";
 import { fileError, readBounded } from "../../os/files.ts";
 import { INHERITED } from "../../os/process/environment.ts";
+import { GIT_ENV, GIT_OPTIONS } from "../../os/process/git.ts";
 import { findProgram, runHelper } from "../../os/process/helper.ts";
 import { type ImportedFile, type ImportOptions, parseImportFile } from "../formats/import-file.ts";
 import { isLive, secretNamed } from "../listing.ts";
@@ -258,18 +259,8 @@ async function isTracked({ user, workspace }: VaultSession, path: string): Promi
   const git = findProgram("git", user.env, [workspace.root]);
   if (!git) return false;
   const file = realpathSync(path);
-  // A repository's own config could otherwise name a program for git to start.
-  const argv = [
-    git,
-    "-c",
-    "core.fsmonitor=false",
-    "--literal-pathspecs",
-    "ls-files",
-    "--error-unmatch",
-    "--",
-    basename(file),
-  ];
-  const env = { PATH: "/usr/bin:/bin", HOME: user.env.HOME ?? "/" };
+  const argv = [git, ...GIT_OPTIONS, "--literal-pathspecs", "ls-files", "--error-unmatch", "--", basename(file)];
+  const env = { ...GIT_ENV, HOME: user.env.HOME ?? "/" };
   const result = await runHelper(argv, { env, cwd: dirname(file), timeoutMs: 5000 }).catch(() => undefined);
   return result?.status === 0;
 }

@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { SecretValue } from "../../base/crypto/secret-value.ts";
 import { attempt, errorCode, UnseenError } from "../../base/errors.ts";
 import { MAX_FILE_BYTES, MAX_VALUE_BYTES, readAtMost } from "../../base/limits.ts";
+import { isLoopbackUrl } from "../../base/net/host.ts";
 import type { HostEnvironment } from "../../os/process/environment.ts";
 import { vaultTokenFile } from "./credentials.ts";
 import type { SourceContext, SourceFields, SourceProvider } from "./provider.ts";
@@ -111,7 +112,7 @@ async function getFromVault(path: string, context: SourceContext): Promise<Hashi
   let url = new URL(`${base}/v1/${path.split("/").map(encodeURIComponent).join("/")}`);
   try {
     for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
-      if (url.protocol === "http:" && !isLoopback(url)) {
+      if (url.protocol === "http:" && !isLoopbackUrl(url)) {
         context.warn(`${url.origin} is plain HTTP: Vault's token and values cross the network in the clear`);
       }
       const response = await send(url, server, signal);
@@ -134,7 +135,7 @@ async function getFromVault(path: string, context: SourceContext): Promise<Hashi
 export function redirectTarget(from: URL, location: string | null): URL {
   const target = location ? URL.parse(location, from.href) : null;
   if (target?.protocol === "https:") return target;
-  if (target?.protocol === "http:" && from.protocol === "http:" && (isLoopback(target) || !isLoopback(from))) {
+  if (target?.protocol === "http:" && from.protocol === "http:" && (isLoopbackUrl(target) || !isLoopbackUrl(from))) {
     return target;
   }
   throw new UnseenError(
@@ -152,7 +153,7 @@ function send(url: URL, { headers, authority }: Server, signal: AbortSignal): Pr
     keepalive: false,
     tls: { rejectUnauthorized: true, ca: authority },
     // A proxy from the environment would read the token of a plain request, and cannot reach our loopback.
-    proxy: url.protocol === "http:" || isLoopback(url) ? false : undefined,
+    proxy: url.protocol === "http:" || isLoopbackUrl(url) ? false : undefined,
   });
 }
 
@@ -193,10 +194,6 @@ function savedToken(env: HostEnvironment): string {
 function headerText(what: string, text: string): string {
   if (HEADER_TEXT.test(text)) return text;
   throw new UnseenError("ERR_SOURCE_CONFIG", `the Vault ${what} must be printable ASCII with no spaces`);
-}
-
-function isLoopback(url: URL): boolean {
-  return /^(?:localhost|127(?:\.\d+){3}|\[::1\])$/.test(url.hostname);
 }
 
 function unreachable(url: URL, code = "no reason given"): UnseenError {

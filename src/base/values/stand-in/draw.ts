@@ -2,11 +2,7 @@ import { createHash } from "node:crypto";
 
 /** Made-up bytes and text that depend on a seed alone. Changing anything here changes every user's stand-ins. */
 export class Draw {
-  readonly seed: string;
-
-  constructor(seed: string) {
-    this.seed = seed;
-  }
+  constructor(readonly seed: string) {}
 
   /** An independent source for one part of a value. The same source always gives the same bytes. */
   part(label: string | number): Draw {

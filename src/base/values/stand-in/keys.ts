@@ -97,12 +97,17 @@ export function makeKey(kind: KeyKind, seed: Draw, cache?: StandInCache): KeyObj
 }
 
 function curvePoint(curve: Curve, draw: Draw): { secret: Buffer; x: Buffer; y: Buffer } {
-  const { name, bytes, order } = CURVES[curve];
+  const { bytes, order } = CURVES[curve];
   const secret = toBytes((toNumber(draw.bytes(bytes + 8)) % (order - 1n)) + 1n, bytes);
-  const exchange = createECDH(name);
-  exchange.setPrivateKey(secret);
-  const point = exchange.getPublicKey();
+  const point = publicPoint(curve, secret);
   return { secret, x: point.subarray(1, 1 + bytes), y: point.subarray(1 + bytes) };
+}
+
+/** Uncompressed: a 4, then x and y. */
+export function publicPoint(curve: Curve, secret: Buffer): Buffer {
+  const exchange = createECDH(CURVES[curve].name);
+  exchange.setPrivateKey(secret);
+  return exchange.getPublicKey();
 }
 
 function cachedRsaKey(bits: number, draw: Draw, cache?: StandInCache): KeyObject {

@@ -1,7 +1,7 @@
 /** OpenSSH's private key file (its PROTOCOL.key) and public key line (RFC 4253, 5656 and 8709). */
 
 import { createPublicKey, type KeyObject, type webcrypto } from "node:crypto";
-import { signed } from "../../crypto/der.ts";
+import { signed, uint32 } from "../../crypto/der.ts";
 import { attempt } from "../../errors.ts";
 import type { Draw } from "./draw.ts";
 import { describeKey, type FoundKey, type KeySource } from "./keys.ts";
@@ -82,10 +82,4 @@ function split(bytes: Buffer, count: number): Buffer[] {
 
 function strings(...fields: (Buffer | string)[]): Buffer {
   return Buffer.concat(fields.flatMap((field) => [uint32(Buffer.byteLength(field)), Buffer.from(field)]));
-}
-
-function uint32(number: number): Buffer {
-  const bytes = Buffer.alloc(4);
-  bytes.writeUInt32BE(number);
-  return bytes;
 }

@@ -5,12 +5,13 @@
  * nothing of a credential goes into it, not even through a hash. Where a part of the value is kept, as in a URL, it is
  * a part known to be a setting, and any doubt replaces it. docs/stand-ins.md lists all that a form reveals.
  */
+
 import type { KeyObject } from "node:crypto";
+import { attempt } from "../../errors.ts";
 import { Draw } from "./draw.ts";
 import { standInForBytes } from "./forms.ts";
-import { type FoundKey, type KeySource, makeKey, type Passphrase, type StandInCache } from "./keys.ts";
+import { type FoundKey, type KeySource, makeKey, type Passphrase, publicPoint, type StandInCache } from "./keys.ts";
 import { tokenStandIn } from "./token.ts";
-import { webPushPairs, webPushPublicKey } from "./web-push.ts";
 
 export type { StandInCache };
 
@@ -31,6 +32,7 @@ interface Survey {
 
 const PASSPHRASE_NAME = /PASS|PWD|SECRET/i;
 const MAX_SHORT_VALUE = 256;
+const WEB_PUSH_PUBLIC_LENGTH = 87;
 
 /** Never equal to the value, unless that is empty. */
 export function makeStandIn(request: StandInRequest, cache?: StandInCache): Uint8Array {
@@ -42,9 +44,8 @@ export function makeStandIn(request: StandInRequest, cache?: StandInCache): Uint
  * for its private key, and an encrypted key opens with the stand-in for its passphrase.
  */
 export function makeStandIns(requests: Requests, cache?: StandInCache): Map<string, Uint8Array> {
-  const passphrases = (): Passphrase[] => passphrasesIn(requests);
   const surveys = surveyAll(requests);
-  const keys = pairedKeys(privateSeeds(surveys), passphrases, cache);
+  const keys = pairedKeys(privateSeeds(surveys), () => passphrasesIn(requests), cache);
   const made = new Map<string, Uint8Array>();
   for (const [name, request] of requests) {
     const survey = surveys.get(name) as Survey;
@@ -115,6 +116,23 @@ function passphrasesIn(requests: Requests): Passphrase[] {
   return [...shortValues(requests)]
     .filter(([name, real]) => PASSPHRASE_NAME.test(name) && real !== "" && !real.includes("-----BEGIN"))
     .map(([name, real]) => ({ real, standIn: textOf(makeStandIn(requests.get(name) as StandInRequest)) }));
+}
+
+/** For each public half among the values, the name of its private half. */
+function webPushPairs(values: ReadonlyMap<string, string>): Map<string, string> {
+  const pairs = new Map<string, string>();
+  for (const [name, value] of values) {
+    const open = value.replace(/=$/, "");
+    if (open.length !== WEB_PUSH_PUBLIC_LENGTH || !open.startsWith("B")) continue;
+    const owner = [...values].find(([, other]) => /^[\w-]{43}=?$/.test(other) && webPushPublicKey(other) === open);
+    if (owner) pairs.set(name, owner[0]);
+  }
+  return pairs;
+}
+
+/** Web push (VAPID) keeps a P-256 pair as two bare base64url values. The private one looks like any 32-byte key. */
+function webPushPublicKey(privateKey: string): string | undefined {
+  return attempt(() => publicPoint("P-256", Buffer.from(privateKey, "base64url")).toString("base64url"));
 }
 
 /** In the order of their names. */

@@ -1,6 +1,8 @@
 /** Whether an entry is behind `unseen mcp wrap`, whether it can be, and the changes that put it there. */
 
 import { basename } from "node:path";
+import { isLoopbackUrl } from "../../../base/net/host.ts";
+
 import {
   type EntryField,
   fieldsOf,
@@ -57,17 +59,15 @@ export function whyNotWrapped(entry: ServerEntry): string | undefined {
   }
   const [url] = fieldsOf(entry, "url");
   if (!url || /^ws/.test(url.text)) return "it has neither a command nor an HTTP address";
-  if (url.text.startsWith("http://") && !isLoopbackAddress(url.text)) return "wrap sends no value over plain HTTP";
+  const address = URL.parse(url.text);
+  if (url.text.startsWith("http://") && !(address && isLoopbackUrl(address)))
+    return "wrap sends no value over plain HTTP";
   if (
     HEADER_KEYS.some((key) => isTable(settings[key]) && Object.values(settings[key]).some((v) => typeof v !== "string"))
   )
     return "one of its headers is not a string";
   const setting = CLIENT_AUTH.find((key) => settings[key] !== undefined);
   return setting && `wrap cannot stand in for its ${setting} setting`;
-}
-
-export function isLoopbackAddress(url: string): boolean {
-  return /^(?:localhost|127(?:\.\d+){3}|\[::1\])$/.test(URL.parse(url)?.hostname ?? "");
 }
 
 /** `texts` holds the new text of each field that changes, and `flags` say where its secrets are. */

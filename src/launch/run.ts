@@ -43,8 +43,14 @@ export async function runCommand(
 
   const served = plan.some(({ kind }) => kind === "file" || kind === "on-demand" || kind === "sign");
   const site = served || hasPackages(plan) ? await localSite(session.user.env, stack) : undefined;
-  const access = new PlannedAccess(session, planned, resolved);
-  const ours = site && served ? await deliverFiles(site, plan, { values: resolved.values, stack, access }) : undefined;
+  const ours =
+    site && served
+      ? await deliverFiles(site, plan, {
+          values: resolved.values,
+          stack,
+          access: new PlannedAccess(session, planned, resolved),
+        })
+      : undefined;
   const fallback = request.inheritEnv ? Object.keys(session.user.env) : [];
   const make = environmentMaker(session, plan, { passEnv: request.passEnv ?? [], fallback });
   const { environmentAt } = await openEnvironments(session, site, {
